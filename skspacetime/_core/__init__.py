@@ -1,0 +1,1 @@
+"""The contract that every estimator shares: input checks, the timeline and the base classes."""

@@ -1,0 +1,66 @@
+"""Checks of single parameters, with messages that name the parameter and what it may be."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+MAX_STEPS = 100_000
+"""The largest order, horizon or forecast length; anything above is taken for a mistake."""
+
+MAX_CELLS = 500_000_000
+"""The largest array, in values, that a parameter may make us allocate (4 GB)."""
+
+
+def check_int(name: str, value: Any, low: int = 1, high: int = MAX_STEPS) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise ValueError(f"{name} must be an integer from {low} to {high:,}; got {value!r}.")
+    return int(value)
+
+
+def check_float(
+    name: str, value: Any, low: float = -np.inf, high: float = np.inf, *, closed: bool = False
+) -> float:
+    """A finite number between ``low`` and ``high``, which count only if ``closed``."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if np.isfinite(number) and (low <= number <= high if closed else low < number < high):
+            return number
+    span = f"from {low:g} to {high:g}" if closed else f"strictly between {low:g} and {high:g}"
+    raise ValueError(f"{name} must be a finite number {span}; got {value!r}.")
+
+
+def check_choice(name: str, value: T, choices: Collection[Any]) -> T:
+    if not (value is None or isinstance(value, str | bool | np.bool_)) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+    return value
+
+
+def check_cells(cause: str, *shape: int) -> None:
+    """Refuse an array of this shape before its memory is taken."""
+    if np.prod(shape, dtype=float) > MAX_CELLS:
+        size = " x ".join(f"{length:,}" for length in shape)
+        raise ValueError(f"{cause} needs {size} values, above the limit of {MAX_CELLS:,}.")
+
+
+def make_rng(random_state: Any) -> np.random.Generator:
+    """A generator from None, a seed, a ``Generator`` or a ``RandomState``; never the global one."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31 - 1, size=4))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            "random_state must be None, a non-negative integer or a NumPy generator; "
+            f"got {random_state!r}."
+        ) from error
+
+
+def list_some(labels: Collection[Any], most: int = 8) -> str:
+    """The first few labels, for an error message."""
+    shown = [label.item() if isinstance(label, np.generic) else label for label in labels][:most]
+    more = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(map(repr, shown)) + more
