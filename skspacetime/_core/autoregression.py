@@ -1,0 +1,58 @@
+"""A forecaster whose next value is a function of each series' last few."""
+
+import numpy as np
+
+from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.rows import Rows
+from skspacetime._core.typing import Array, State
+
+
+class WindowForecaster(BaseForecaster):
+    """A subclass sets ``mean_`` and ``_window_`` in ``_fit``, and supplies ``_next``.
+
+    Gaps are bridged by the model's own forecast, and later steps are reached by feeding it back.
+    """
+
+    mean_: Array
+    _window_: int
+
+    def _next(self, windows: Array) -> Array:
+        """From (origins, series, window), oldest first, to the next values (origins, series)."""
+        raise NotImplementedError
+
+    def _initial_state(self) -> State:
+        return {"recent": np.tile(self.mean_, (self._window_ + self._horizon_ - 1, 1))}
+
+    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+        filled = self._bridge(state["recent"], rows)
+        windows = np.lib.stride_tricks.sliding_window_view(filled, self._window_, axis=0)
+        predicted = np.empty(rows.values.shape)
+        chunk = max(1, 2_000_000 // (filled.shape[1] * (self._window_ + self._horizon_)))
+        for first in range(0, len(rows), chunk):
+            origins = slice(first, min(first + chunk, len(rows)))
+            predicted[origins] = self._iterate(windows[origins], self._horizon_)[..., -1]
+        return predicted, {"recent": filled[len(rows) :].copy()}
+
+    def _absorb(self, state: State, rows: Rows) -> State:
+        return {"recent": self._bridge(state["recent"], rows)[len(rows) :].copy()}
+
+    def _forecast(self, state: State, future: Rows) -> Array:
+        window = state["recent"][-self._window_ :].T
+        return self._iterate(window[None], len(future))[0].T
+
+    def _iterate(self, windows: Array, steps: int) -> Array:
+        """The next ``steps`` values along the last axis."""
+        if steps == 1:
+            return self._next(windows)[..., None]
+        path = np.concatenate([windows, np.empty((*windows.shape[:2], steps))], axis=-1)
+        for step in range(steps):
+            path[..., step + self._window_] = self._next(path[..., step : step + self._window_])
+        return path[..., self._window_ :]
+
+    def _bridge(self, recent: Array, rows: Rows) -> Array:
+        filled = np.concatenate([recent, rows.values])
+        if not rows.complete:
+            for row in np.flatnonzero(np.isnan(filled).any(axis=1)):
+                guess = self._next(filled[row - self._window_ : row].T[None])[0]
+                np.copyto(filled[row], guess, where=np.isnan(filled[row]))
+        return filled

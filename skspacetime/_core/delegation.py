@@ -1,0 +1,55 @@
+"""A forecaster that searches for a model and then answers through it."""
+
+from typing import Any, Self
+
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from skspacetime._core.forecaster import ForecasterTags
+from skspacetime._core.storage import Stored
+from skspacetime._core.typing import Data
+
+
+class SearchingForecaster(Stored, ForecasterTags, BaseEstimator):
+    """A subclass's ``fit`` searches, then hands the fitted winner to ``_adopt``."""
+
+    def _adopt(self, winner: Any) -> None:
+        self.best_estimator_ = winner
+        for name in ("n_features_in_", "feature_names_in_", "series_columns_"):
+            if hasattr(winner, name):
+                setattr(self, name, getattr(winner, name))
+
+    def _chosen(self) -> Any:
+        check_is_fitted(self)
+        return self.best_estimator_
+
+    def predict(self, X: Data) -> Data:
+        """Forecast each row of ``X`` from the rows at least ``horizon`` before it."""
+        return self._chosen().predict(X)
+
+    def predict_interval(self, X: Data, coverage: float = 0.95) -> tuple[Data, Data]:
+        """Lower and upper bounds around :meth:`predict`."""
+        return self._chosen().predict_interval(X, coverage)
+
+    def forecast(self, steps: int, exog: Data = None) -> Data:
+        """Forecast the rows after the last one seen."""
+        return self._chosen().forecast(steps, exog=exog)
+
+    def forecast_interval(
+        self, steps: int, coverage: float = 0.95, exog: Data = None
+    ) -> tuple[Data, Data]:
+        """Lower and upper bounds around :meth:`forecast`."""
+        return self._chosen().forecast_interval(steps, coverage, exog=exog)
+
+    def update(self, X: Data, y: Data = None) -> Self:
+        """Take in the rows after the last one seen, without searching or fitting again."""
+        self._chosen().update(X)
+        return self
+
+    def residuals(self, X: Data) -> Data:
+        """Observed values minus :meth:`predict`, with NaN where nothing was observed."""
+        return self._chosen().residuals(X)
+
+    def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
+        """R² of :meth:`predict` over the observed values, averaged over the series."""
+        return self._chosen().score(X, y, sample_weight=sample_weight)

@@ -1,0 +1,323 @@
+"""The public methods of every forecaster, written once."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skspacetime._core.estimator import Located, TimeEstimator, refitting
+from skspacetime._core.params import check_cells, check_float, check_int
+from skspacetime._core.quantiles import error_offsets, error_quantiles
+from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
+from skspacetime._core.rows import Rows
+from skspacetime._core.summary import Summary
+from skspacetime._core.table import Table, as_table, column_means, require_observations, wrap
+from skspacetime._core.timeline import index_at
+from skspacetime._core.typing import Array, Data, State
+from skspacetime.exceptions import InstabilityWarning
+
+_CALIBRATION_ROWS = 5000
+_OVERFLOW = 1e300
+
+
+class ForecasterTags(RegressorMixin):
+    """What scikit-learn needs to know of a forecaster."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = False
+        tags.target_tags.multi_output = True
+        # Its checks regress y on shuffled rows, which the past cannot foretell.
+        tags.regressor_tags.poor_score = True
+        return tags
+
+
+class BaseForecaster(ForecasterTags, TimeEstimator):
+    """A forecaster supplies ``_fit``, ``_initial_state``, ``_advance`` and ``_forecast``.
+
+    Row ``t`` of ``_advance`` is the forecast of row ``t`` from rows up to ``t - _horizon_``.
+    Intervals come from the training errors unless the two ``_bounds`` methods are overridden,
+    which a model must do if its ``_fit`` returns a state without calling ``_calibrate``.
+    """
+
+    horizon: int
+
+    def _forecast(self, state: State, future: Rows) -> Array:
+        """Forecasts for the rows after the state, of which only times and covariates are known."""
+        raise NotImplementedError
+
+    def _calibrate(self, errors: Array) -> None:
+        self._error_quantiles_ = error_quantiles(errors[-_CALIBRATION_ROWS:])
+
+    def _error_growth(self, leads: Array) -> Array:
+        """The size of errors at each lead time, up to a factor; by default a random walk's."""
+        return np.sqrt(leads)[:, None]
+
+    def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
+        centre = self._advance(state, rows)[0]
+        below, above = error_offsets(self._error_quantiles_, coverage)
+        return centre + below, centre + above
+
+    def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
+        centre = self._forecast(state, future)
+        growth = self._error_growth(np.r_[self._horizon_, 1 : len(future) + 1])
+        growth = growth[1:] / np.where(growth[0] > 0, growth[0], 1)
+        below, above = error_offsets(self._error_quantiles_, coverage)
+        return centre + below * growth, centre + above * growth
+
+    def _describe(self, summary: Summary, located: Located | None) -> None:
+        """Add the model's estimates, and its tests on the rows if there are any."""
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        """Learn the dynamics of ``X``. If this fails, the model stays as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (time, series) or (time,)
+            NaN and timestamps absent from the regular grid are missing values.
+        y : array-like, optional
+            Aligned with ``X`` row by row. Where it differs from ``X``, every answer passes
+            through a linear read-out to ``y`` and so is in its units.
+
+        Returns
+        -------
+        self
+        """
+        table = as_table(X)
+        target = None if y is None else table if y is X else as_table(y, "y")
+        with refitting(self) as draft:
+            draft._fit_tables(table, target)
+        return self
+
+    def predict(self, X: Data) -> Data:
+        """Forecast each row of ``X`` from the rows at least ``horizon`` before it.
+
+        The model does not change. Rows that follow those seen continue from them.
+
+        Parameters
+        ----------
+        X : array-like of shape (time, series) or (time,)
+
+        Returns
+        -------
+        array, Series or DataFrame
+            One row per row of ``X``, with no NaN.
+        """
+        located = self._locate(X)
+        return self._like(located, self._predicted(located))
+
+    def predict_interval(self, X: Data, coverage: float = 0.95) -> tuple[Data, Data]:
+        """Bounds around :meth:`predict`.
+
+        Parameters
+        ----------
+        X : array-like of shape (time, series) or (time,)
+        coverage : float, default=0.95
+            The share of values expected between the bounds.
+
+        Returns
+        -------
+        lower, upper : shaped like the result of :meth:`predict`
+        """
+        coverage = check_float("coverage", coverage, 0, 1)
+        located = self._locate(X)
+        lower, upper = self._bounds(located.state, located.rows, coverage, ahead=False)
+        return self._like(located, located.given(lower)), self._like(located, located.given(upper))
+
+    def forecast(self, steps: int, exog: Data = None) -> Data:
+        """Forecast the rows after the last one seen.
+
+        Parameters
+        ----------
+        steps : int
+        exog : array-like of shape (steps, covariates), optional
+            The future values of the covariates, for a model that has some.
+
+        Returns
+        -------
+        array, Series or DataFrame
+            With timestamps if the training data had them.
+        """
+        future = self._future(steps, exog)
+        return self._ahead(self._to_output(self._forecast(self._state_, future), future))
+
+    def forecast_interval(
+        self, steps: int, coverage: float = 0.95, exog: Data = None
+    ) -> tuple[Data, Data]:
+        """Bounds around :meth:`forecast`.
+
+        Parameters
+        ----------
+        steps : int
+        coverage : float, default=0.95
+        exog : array-like of shape (steps, covariates), optional
+
+        Returns
+        -------
+        lower, upper : shaped like the result of :meth:`forecast`
+        """
+        coverage = check_float("coverage", coverage, 0, 1)
+        future = self._future(steps, exog)
+        lower, upper = self._bounds(self._state_, future, coverage, ahead=True)
+        return self._ahead(lower), self._ahead(upper)
+
+    def residuals(self, X: Data) -> Data:
+        """Observed values minus :meth:`predict`, with NaN where nothing was observed."""
+        located = self._locate(X)
+        return self._like(located, self._observed(located) - self._predicted(located))
+
+    def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
+        """R² of :meth:`predict` over the observed values, averaged over the series."""
+        located = self._locate(X)
+        observed = self._observed(located) if y is None else as_table(y, "y").values
+        return r_squared(observed, self._predicted(located), sample_weight)
+
+    def summary(self, X: Data = None) -> Summary:
+        """Estimates, standard errors and tests, as text and notebook HTML.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            Rows whose residuals to test, such as held-out ones.
+        """
+        check_is_fitted(self)
+        facts = {
+            "series": len(self.series_columns_),
+            "rows seen": self._history_["n_seen"],
+            "horizon": self._horizon_,
+        }
+        summary = Summary(type(self).__name__, facts)
+        self._describe(summary, None if X is None else self._locate(X))
+        return summary
+
+    def _fit_tables(self, table: Table, target: Table | None) -> None:
+        self._horizon_ = check_int("horizon", self.horizon)
+        located = self._begin(table)
+        rows = located.rows
+        self._readout_ = None
+        self._output_ = {"columns": rows.labels, "ndim": None, "pandas": True}
+        if target is not None:
+            require_observations(target, "y")
+            if target is not table or self._exog_columns_.size:
+                self._readout_ = fit_readout(table, target, self.series_columns_)
+            is_pandas = target.index is not None
+            self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
+            if rows.labels is None and is_pandas and target.width == table.width:
+                # A scaler has dropped X's labels; y still has them, to align weights by.
+                rows = replace(rows, labels=self._output_["columns"][self.series_columns_])
+        state = self._fit(rows)
+        if state is None:
+            predicted, state = self._advance(self._initial_state(), rows)
+            self._calibrate((rows.values - predicted)[min(self._horizon_, len(rows) // 2) :])
+        self._state_ = state
+        if target is not None and self._readout_ is not None and not self._readout_["exact"]:
+            predicted = self._widen(self._advance(self._initial_state(), rows)[0], rows)
+            given = table.values, located.given(predicted), target.values
+            calibrate_readout(self._readout_, *given, self.series_columns_)
+
+    def _future(self, steps: int, exog: Data) -> Rows:
+        check_is_fitted(self)
+        steps = check_int("steps", steps)
+        check_cells(f"steps={steps}", steps, self.n_features_in_)
+        future = self._blank(self._history_["n_seen"], steps)
+        n_exog = len(self._exog_columns_)
+        if not n_exog:
+            if exog is not None:
+                raise ValueError("exog was given, but the model was fitted without covariates.")
+            return future
+        if exog is None:
+            raise ValueError(f"This model has covariates: pass their next {steps} rows as exog.")
+        if isinstance(exog, pd.DataFrame) and self._columns_ is not None:
+            names = list(self._columns_[self._exog_columns_])
+            if absent := [name for name in names if name not in exog.columns]:
+                raise ValueError(f"exog lacks the covariates {absent}.")
+            exog = exog[names]
+        values = as_table(exog, "exog").values
+        if values.shape != (steps, n_exog):
+            raise ValueError(f"exog must have shape {(steps, n_exog)}; got {values.shape}.")
+        return replace(future, exog=values)
+
+    def _predicted(self, located: Located) -> Array:
+        predicted = self._advance(located.state, located.rows)[0]
+        return located.given(self._to_output(predicted, located.rows))
+
+    def _observed(self, located: Located) -> Array:
+        if self._readout_ is None:
+            return located.given(located.rows.values)
+        return read_out(self._readout_, located.table.values, self.series_columns_)
+
+    def _bounds(self, state: State, rows: Rows, coverage: float, ahead: bool) -> tuple[Array, ...]:
+        bounds = (self._forecast_bounds if ahead else self._predict_bounds)(state, rows, coverage)
+        bounds = _finite(bounds[0]), _finite(bounds[1])
+        if self._readout_ is None:
+            return bounds
+        centre = self._forecast(state, rows) if ahead else self._advance(state, rows)[0]
+        centre, lower, upper = (self._widen(part, rows) for part in (centre, *bounds))
+        return read_out_bounds(self._readout_, centre, lower, upper, self.series_columns_, coverage)
+
+    def _to_output(self, values: Array, rows: Rows) -> Array:
+        """Values of the series, in the units of ``y``."""
+        values = _finite(values)
+        if self._readout_ is None:
+            return values
+        return read_out(self._readout_, self._widen(values, rows), self.series_columns_)
+
+    def _widen(self, values: Array, rows: Rows) -> Array:
+        """Put the covariates, which are known, back beside the series."""
+        if not self._exog_columns_.size:
+            return values
+        wide = np.empty((len(values), self.n_features_in_))
+        wide[:, self.series_columns_] = values
+        wide[:, self._exog_columns_] = np.nan_to_num(rows.exog)
+        return wide
+
+    def _like(self, located: Located, values: Array) -> Data:
+        """Answers for the user's rows, in the user's kind of container."""
+        output: dict[str, Any] = self._output_
+        index = located.table.index if output["pandas"] else None
+        if output["ndim"] is None:
+            return wrap(values, index, located.rows.labels, located.table.ndim)
+        return wrap(values, index, output["columns"], output["ndim"])
+
+    def _ahead(self, values: Array) -> Data:
+        """Answers for the rows after the last one seen."""
+        output: dict[str, Any] = self._output_
+        index = None
+        if output["pandas"] and self._columns_ is not None:
+            index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))
+        return wrap(values, index, output["columns"], output["ndim"] or self._ndim_)
+
+
+def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> float:
+    """R² over the observed values, averaged over the columns that have some."""
+    if observed.shape != predicted.shape:
+        raise ValueError(f"y has shape {observed.shape}, but the forecasts {predicted.shape}.")
+    seen = ~np.isnan(observed)
+    if not seen.any():
+        raise ValueError("There is no observed value to score against.")
+    weight = seen * (1.0 if sample_weight is None else np.asarray(sample_weight, float)[:, None])
+    centred = np.nan_to_num(observed - column_means(observed))
+    centred -= (weight * centred).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-300)
+    total = (weight * centred**2).sum(axis=0)
+    left = (weight * np.nan_to_num(observed - predicted) ** 2).sum(axis=0)
+    # As in scikit-learn, a constant scores 1 if it is forecast (to rounding) and 0 if not.
+    missed = left > 1e-20 * np.nansum(observed**2, axis=0)
+    unexplained = np.divide(left, total, out=missed.astype(float), where=total > 0)
+    return float(1 - unexplained[seen.any(axis=0)].mean())
+
+
+def _finite(values: Array) -> Array:
+    if np.isfinite(values).all():
+        return values
+    warnings.warn(
+        f"The forecasts overflowed and were capped at {_OVERFLOW:g}: the model is explosive.",
+        InstabilityWarning,
+        stacklevel=4,
+    )
+    return np.nan_to_num(values, nan=_OVERFLOW, posinf=_OVERFLOW, neginf=-_OVERFLOW)

@@ -1,0 +1,78 @@
+"""Compiled kernels: one signature each, built on first use, cached where the disk allows."""
+
+import functools
+import inspect
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+_COMPILING = threading.Lock()
+
+
+class Kernel:
+    """A function that numba compiles on its first call. ``python`` is the uncompiled twin.
+
+    Arrays that it only reads are passed C-contiguous and read-only, so that the caller's memory
+    layout never causes a second compilation.
+    """
+
+    def __init__(
+        self,
+        python: Callable[..., Any],
+        writes: Sequence[str],
+        calls: Sequence[Callable[..., Any]],
+        reorder_sums: bool,
+    ) -> None:
+        functools.update_wrapper(self, python)
+        self.python = python
+        self._writes = [name in writes for name in inspect.signature(python).parameters]
+        self._calls = calls
+        # Never all of fastmath: it assumes that there is no NaN, which marks missing values.
+        self._fastmath = {"reassoc", "contract"} if reorder_sums else False
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        compiled = self._compiled or self._compile()
+        pairs = zip(arguments, self._writes, strict=True)
+        return compiled(*[value if writes else _read_only(value) for value, writes in pairs])
+
+    def _compile(self) -> Callable[..., Any]:
+        import numba
+        from numba.extending import register_jitable
+
+        options: dict[str, Any] = {"error_model": "numpy", "fastmath": self._fastmath}
+        with _COMPILING:
+            if self._compiled is None:
+                for helper in self._calls:
+                    if not getattr(helper, "is_jitable", False):
+                        register_jitable(**options)(helper)
+                        vars(helper)["is_jitable"] = True
+                try:
+                    self._compiled = numba.njit(nogil=True, cache=True, **options)(self.python)
+                except RuntimeError:  # nowhere to write the cache
+                    self._compiled = numba.njit(nogil=True, **options)(self.python)
+            return self._compiled
+
+
+def kernel(
+    *,
+    writes: Sequence[str] = (),
+    calls: Sequence[Callable[..., Any]] = (),
+    reorder_sums: bool = False,
+) -> Callable[[Callable[..., Any]], Kernel]:
+    """Decorate a function of positional arguments as a kernel.
+
+    ``writes`` names the array arguments that it fills, and ``calls`` the plain functions of the
+    same file that it uses. ``reorder_sums`` lets the compiler vectorise sums.
+    """
+    return lambda python: Kernel(python, writes, calls, reorder_sums)
+
+
+def _read_only(value: Any) -> Any:
+    if not isinstance(value, np.ndarray):
+        return value
+    view = np.ascontiguousarray(value).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,31 @@
+"""Stored models: the format number and the way up from older formats."""
+
+from collections.abc import Callable
+from typing import Any
+
+FORMAT_VERSION = 1
+
+MIGRATIONS: dict[int, Callable[[type, dict[str, Any]], dict[str, Any]]] = {}
+"""For each older format, the function that lifts a class's stored state to the next one."""
+
+_KEY = "_skspacetime_format"
+
+
+class Stored:
+    """Stamps pickles with the format number. Goes before scikit-learn's bases."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state: Any = super().__getstate__()
+        return {**(state or {}), _KEY: FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop(_KEY)
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, by a newer "
+                f"skspacetime; this one reads formats up to {FORMAT_VERSION}. Upgrade skspacetime."
+            )
+        for older in range(version, FORMAT_VERSION):
+            state = MIGRATIONS[older](type(self), state)
+        self.__dict__.update(state)
