@@ -1,0 +1,52 @@
+"""The mean of the last few rows."""
+
+import numpy as np
+
+from skspacetime._core.autoregression import WindowForecaster
+from skspacetime._core.params import check_int
+from skspacetime._core.rows import Rows
+from skspacetime._core.table import column_means
+from skspacetime._core.typing import Array
+
+
+class MovingAverageForecaster(WindowForecaster):
+    """Forecast every later row by the mean of the last ``window`` rows.
+
+    Parameters
+    ----------
+    window : int, default=4
+        Four is the "long-term memory" model of Clark, Grant-Muller and Chen.
+    horizon : int, default=1
+        How many rows ahead ``predict`` forecasts.
+
+    Attributes
+    ----------
+    mean_ : ndarray of shape (series,)
+        The training mean, which stands in for rows before the first.
+
+    Examples
+    --------
+    >>> from skspacetime import MovingAverageForecaster
+    >>> MovingAverageForecaster(window=2).fit([1, 2, 4, 8]).forecast(2)
+    array([6., 6.])
+    """
+
+    def __init__(self, window: int = 4, horizon: int = 1) -> None:
+        self.window = window
+        self.horizon = horizon
+
+    def _fit(self, rows: Rows) -> None:
+        self._window_ = check_int("window", self.window)
+        rows.require(self._window_, f"window={self.window}")
+        self.mean_ = column_means(rows.values)
+
+    def _next(self, windows: Array) -> Array:
+        return windows.mean(axis=-1)
+
+    def _iterate(self, windows: Array, steps: int) -> Array:
+        return np.repeat(self._next(windows)[..., None], steps, axis=-1)
+
+    def _error_growth(self, leads: Array) -> Array:
+        # On a random walk, the mean already lags the last value by this much variance.
+        lag = (self._window_ - 1) * (2 * self._window_ - 1) / (6 * self._window_)
+        return np.sqrt(leads + lag)[:, None]
