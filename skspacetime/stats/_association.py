@@ -1,0 +1,269 @@
+"""Tests of whether forecasts move with the observations."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from skspacetime._core.params import check_choice, check_int
+from skspacetime._core.typing import Array, Data
+from skspacetime.stats._pvalues import (
+    SMALL_SAMPLE,
+    Tails,
+    check_alternative,
+    groups,
+    log_choose,
+    normal_tails,
+    overlap_variance,
+    permutation_tails,
+    pvalue,
+    sign_tails,
+    student_tails,
+)
+from skspacetime.stats._ranks import centered_ranks
+from skspacetime.stats._result import HypothesisResult
+from skspacetime.stats._sites import Outcome, count, dot, ratio, rounding_noise, run_test, signs
+
+_REFERENCES = ("forecast", "observed", "zero")
+
+
+def spearman_test(
+    observed: Data, forecast: Data, *, differences: bool = False, alternative: str = "two-sided"
+) -> HypothesisResult:
+    """Spearman's rank correlation of observations and forecasts, or of their changes.
+
+    The p-value is exact up to 9 pairs (7 with ties) and from Student's t beyond. It presumes that
+    one of the two series is serially independent; on the levels of real traffic, trust the
+    correlation and not the p-value.
+
+    Parameters
+    ----------
+    observed, forecast : array-like of shape (time,) or (time, sites)
+        A row that is missing in either is skipped in both.
+    differences : bool, default=False
+        Correlate the changes from row to row. None is taken across a gap.
+    alternative : {"two-sided", "greater", "less"}, default="two-sided"
+        The sign of the correlation under the alternative.
+
+    Returns
+    -------
+    HypothesisResult
+        The statistic and the effect size are the correlation, or 0 if a series is constant.
+
+    Examples
+    --------
+    >>> from skspacetime.stats import spearman_test
+    >>> spearman_test([1, 2, 3, 4, 5], [2, 1, 4, 3, 9]).statistic
+    0.8
+    """
+    check_choice("differences", differences, (False, True))
+    check_alternative(alternative)
+
+    def kernel(seen: Array, said: Array) -> Outcome:
+        noises = rounding_noise(seen), rounding_noise(said)
+        if differences:
+            seen, said = seen - _delayed(seen, 1), said - _delayed(said, 1)
+        return correlate_ranks(seen, said, noises, alternative)
+
+    return run_test(kernel, observed=observed, forecast=forecast)
+
+
+def correlate_ranks(
+    left: Array, right: Array, noises: tuple[Array, Array], alternative: str
+) -> Outcome:
+    """Spearman's test of two arrays that have the same gaps."""
+    n = count(left)
+    x, y = centered_ranks(left, noises[0]), centered_ranks(right, noises[1])
+    product, scale = dot(x, y), np.sqrt(dot(x, x) * dot(y, y))
+    rho = np.clip(ratio(product, scale), -1, 1)
+    freedom = np.where(scale > 0, n - 2, 0)
+    lower, upper = student_tails(rho * np.sqrt(freedom / (1 - rho**2)), freedom)
+    untied = abs(scale - n * (n**2 - 1.0) / 12) < 1e-6
+    for same_size in groups(n, where=(scale > 0) & (n <= np.where(untied, 9, 7))):
+        present = ~np.isnan(left[same_size])
+        xs, ys = (np.sort(r[same_size][present].reshape(len(same_size), -1)) for r in (x, y))
+        for rows in groups(xs, ys, where=np.ones(len(xs), dtype=bool)):
+            sites = same_size[rows]
+            lower[sites], upper[sites] = permutation_tails(
+                xs[rows[0]], partial(np.inner, ys[rows[0]]), product[sites]
+            )
+    return rho, pvalue((lower, upper), alternative), rho, n
+
+
+def direction_test(
+    observed: Data,
+    forecast: Data,
+    *,
+    against: str = "forecast",
+    horizon: int = 1,
+    alternative: str = "greater",
+) -> HypothesisResult:
+    """Test whether the forecast calls the direction of change better than a coin does.
+
+    Rows in which either series stays level are no trials.
+
+    Parameters
+    ----------
+    observed, forecast : array-like of shape (time,) or (time, sites)
+        No change is taken across a gap.
+    against : {"forecast", "observed", "zero"}, default="forecast"
+        What a forecast is compared with to give its direction: the forecast before it, the last
+        observation known when it was made, or zero when both inputs are changes already.
+    horizon : int, default=1
+        How many rows ahead the forecasts were made. At 1 the p-value is the exact binomial one;
+        above 1 it is a normal approximation that allows for overlap.
+    alternative : {"greater", "two-sided", "less"}, default="greater"
+        The sign of the effect size under the alternative.
+
+    Returns
+    -------
+    HypothesisResult
+        The statistic is the number of agreements. The effect size is agreements minus
+        disagreements, as a share of the rows in which the observations moved. ``independence`` is
+        the 2x2 χ² test of each trial against the one ``horizon`` rows before, with φ as its effect
+        size; where it rejects, the p-value cannot be trusted.
+
+    Examples
+    --------
+    >>> from skspacetime.stats import direction_test
+    >>> result = direction_test([1, 3, 2, 5, 4, 6, 8], [2, 3, 1, 4, 3, 7, 6])
+    >>> result.statistic, result.n, result.independence.pvalue
+    (5.0, 6, 1.0)
+    """
+    _check_options(against, horizon, alternative)
+
+    def agreement(seen: Array, said: Array) -> Outcome:
+        moved, called, n = _directions(seen, said, against, horizon)
+        hits = moved * called
+        effect = ratio(hits.sum(axis=1), np.count_nonzero(moved, axis=1))
+        return (hits > 0).sum(axis=1), pvalue(sign_tails(hits, horizon), alternative), effect, n
+
+    def independence(seen: Array, said: Array) -> Outcome:
+        moved, called, n = _directions(seen, said, against, horizon)
+        hits = moved * called
+        both, rows, columns, total = _cross_table(hits[:, horizon:], hits[:, :-horizon])
+        phi = _phi(both, rows, columns, total)
+        chance = special.chdtrc(1, total * phi**2)
+        small = _needs_exact_table(rows, columns, total)
+        excess, weight = _table_distribution(rows[small], columns[small], total[small])
+        seen_excess = (both - ratio(rows * columns, total))[small, None]
+        chance[small] = (weight * (abs(excess) >= abs(seen_excess) - 1e-9)).sum(axis=1)
+        return total * phi**2, chance, phi, n
+
+    result = run_test(agreement, observed=observed, forecast=forecast)
+    return replace(
+        result, independence=run_test(independence, observed=observed, forecast=forecast)
+    )
+
+
+def pesaran_timmermann_test(
+    observed: Data,
+    forecast: Data,
+    *,
+    against: str = "forecast",
+    horizon: int = 1,
+    alternative: str = "greater",
+) -> HypothesisResult:
+    """Test whether the forecast direction says anything about the observed direction.
+
+    Unlike :func:`direction_test`, this gives no credit for always calling the commoner direction.
+    Rows in which either series stays level are dropped. The p-value is Fisher's exact one below 50
+    trials or when a direction is rare, and a normal approximation otherwise.
+
+    Parameters
+    ----------
+    observed, forecast : array-like of shape (time,) or (time, sites)
+        No change is taken across a gap.
+    against : {"forecast", "observed", "zero"}, default="forecast"
+        As in :func:`direction_test`.
+    horizon : int, default=1
+        How many rows ahead the forecasts were made. Above 1 the p-value is always approximate,
+        and allows for overlap.
+    alternative : {"greater", "two-sided", "less"}, default="greater"
+        The sign of the effect size under the alternative.
+
+    Returns
+    -------
+    HypothesisResult
+        The statistic is standard normal under the null hypothesis. The effect size is the
+        correlation φ of the two directions.
+    """
+    _check_options(against, horizon, alternative)
+
+    def kernel(seen: Array, said: Array) -> Outcome:
+        moved, called, n = _directions(seen, said, against, horizon)
+        both, rows, columns, total = _cross_table(moved, called)
+        phi = _phi(both, rows, columns, total)
+        # The published variance, V(P) - V(P*), reduces the statistic to this.
+        statistic = phi * ratio(total, np.sqrt(np.maximum(total - 1, 0)))
+        if horizon > 1:
+            terms = abs(moved * called)
+            terms *= (moved > 0) - ratio(rows, total)[:, None]
+            terms *= (called > 0) - ratio(columns, total)[:, None]
+            statistic *= np.sqrt(ratio(dot(terms, terms), overlap_variance(terms, horizon)))
+        varies = (np.minimum(rows, columns) > 0) & (np.maximum(rows, columns) < total)
+        lower, upper = normal_tails(statistic, 1.0 * varies)
+        small = _needs_exact_table(rows, columns, total) & (horizon == 1)
+        lower[small], upper[small] = _fisher_tails(
+            both[small], rows[small], columns[small], total[small]
+        )
+        return statistic, pvalue((lower, upper), alternative), phi, n
+
+    return run_test(kernel, observed=observed, forecast=forecast)
+
+
+def _check_options(against: str, horizon: int, alternative: str) -> None:
+    check_choice("against", against, _REFERENCES)
+    check_int("horizon", horizon)
+    check_alternative(alternative)
+
+
+def _delayed(values: Array, lag: int) -> Array:
+    delayed = np.full(values.shape, np.nan)
+    delayed[:, lag:] = values[:, :-lag]
+    return delayed
+
+
+def _directions(seen: Array, said: Array, against: str, horizon: int) -> tuple[Array, Array, Array]:
+    """The observed and the forecast direction of each row, and how many rows have them."""
+    noise = rounding_noise(seen)
+    if against == "forecast":
+        seen, said = seen - _delayed(seen, 1), said - _delayed(said, 1)
+    elif against == "observed":
+        last = _delayed(seen, horizon)
+        seen, said = seen - last, said - last
+    return signs(seen, noise), signs(said, noise), count(seen)
+
+
+def _cross_table(left: Array, right: Array) -> tuple[Array, Array, Array, Array]:
+    """Among pairs of non-zero signs: both positive, left positive, right positive, and all."""
+    paired = (left != 0) & (right != 0)
+    in_row, in_column = paired & (left > 0), paired & (right > 0)
+    return (in_row & in_column).sum(1), in_row.sum(1), in_column.sum(1), paired.sum(1)
+
+
+def _phi(both: Array, rows: Array, columns: Array, total: Array) -> Array:
+    spread = np.sqrt(1.0 * rows * (total - rows) * columns * (total - columns))
+    return ratio(both * total - rows * columns, spread)
+
+
+def _needs_exact_table(rows: Array, columns: Array, total: Array) -> Array:
+    rarest = np.minimum(rows, total - rows) * np.minimum(columns, total - columns)
+    return (total < SMALL_SAMPLE) | (rarest < 5 * total)
+
+
+def _table_distribution(rows: Array, columns: Array, total: Array) -> tuple[Array, Array]:
+    """Each possible excess of a 2x2 table's first cell over its mean, and its probability."""
+    least, most = np.maximum(0, rows + columns - total), np.minimum(rows, columns)
+    cell = least[:, None] + np.arange((most - least).max(initial=0) + 1)
+    rows, columns, total = rows[:, None], columns[:, None], total[:, None]
+    log_ways = log_choose(rows, cell) + log_choose(total - rows, columns - cell)
+    weight = np.exp(log_ways - log_ways.max(axis=1, keepdims=True))
+    return cell - ratio(rows * columns, total), weight / weight.sum(axis=1, keepdims=True)
+
+
+def _fisher_tails(both: Array, rows: Array, columns: Array, total: Array) -> Tails:
+    excess, weight = _table_distribution(rows, columns, total)
+    above = excess - (both - ratio(rows * columns, total))[:, None]
+    return (weight * (above < 0.5)).sum(axis=1), (weight * (above > -0.5)).sum(axis=1)
