@@ -21,7 +21,9 @@ from skspacetime.spatial._labels import (
 Labelled = tuple[sparse.csr_array, list[Any] | None]
 
 
-def align_weights(weights: Any, labels: pd.Index | None, n_sites: int) -> list[sparse.csr_array]:
+def align_weights(
+    weights: Any, labels: pd.Index | None, n_sites: int | None
+) -> list[sparse.csr_array]:
     """``[W1, W2, ...]`` with the values as given: float64, canonical and sharing no memory."""
     if weights is None:
         return []
@@ -31,6 +33,15 @@ def align_weights(weights: Any, labels: pd.Index | None, n_sites: int) -> list[s
         align_matrix(matrix, labels, n_sites, f"weights[{position}]")
         for position, matrix in enumerate(weights)
     ]
+
+
+def own_labels(weights: Any) -> pd.Index | None:
+    """The labels that the first matrix carries, unless they are mere positions."""
+    matrices = [] if weights is None else weights if _is_stack(weights) else [weights]
+    own = _convert(matrices[0], "weights")[1] if len(matrices) else None
+    if own is None or as_positions(own) is not None:
+        return None
+    return pd.Index(own, tupleize_cols=False)
 
 
 def align_matrix(weights: Any, labels: Any, n_sites: int | None, name: str) -> sparse.csr_array:

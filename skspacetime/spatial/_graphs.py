@@ -68,8 +68,8 @@ def weights_from_edges(
     Parameters
     ----------
     edges : DataFrame or sequence of tuples
-        The columns ``source``, ``target`` and optionally ``weight``, or two or three columns in
-        that order. The weights of a repeated link add up; without weights it counts once.
+        The columns ``source``, ``target`` and optionally ``weight``, or tuples in that order.
+        The weights of a repeated link add up; without weights it counts once.
         Links from a site to itself are ignored, because its own past is spatial lag 0.
     sites : sequence of labels
         The data's columns, which set the order of the result. ``7`` matches ``"7"``.
@@ -117,13 +117,16 @@ def _split_edges(edges: Any) -> tuple[pd.Series, pd.Series, pd.Series | None]:
         raise ValueError(f"{advice}; read a file with skspacetime.datasets.read_edges.")
     if table.shape == (0, 0):
         table = pd.DataFrame(columns=["source", "target"])
-    source, target, weight = (find_column(table, [n]) for n in ("source", "target", "weight"))
+    source, target, weight = (
+        find_column(table, names) for names in (["source", "from"], ["target", "to"], ["weight"])
+    )
     if table.columns.is_unique and source is not None and target is not None:
         return table[source], table[target], None if weight is None else table[weight]
-    misplaced = weight is not None and list(table.columns).index(weight) != 2
-    if table.shape[1] not in (2, 3) or source is not None or target is not None or misplaced:
+    # A third column under another name may well be a distance, the opposite of a weight.
+    weighted = table.shape[1] == 3 and table.columns[2] in (2, weight)
+    if source is not None or target is not None or not (weighted or table.shape[1] == 2):
         raise ValueError(f"{advice}; got the columns {list_some(table.columns)}.")
-    return table.iloc[:, 0], table.iloc[:, 1], table.iloc[:, 2] if table.shape[1] == 3 else None
+    return table.iloc[:, 0], table.iloc[:, 1], table.iloc[:, 2] if weighted else None
 
 
 def _locate_ends(source: pd.Series, target: pd.Series, labels: list[Any]) -> tuple[Array, Array]:
