@@ -1,6 +1,7 @@
 """Tests that compare forecasters with one another."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import permutations
 from typing import Any
 
@@ -215,15 +216,21 @@ def friedman_test(losses: Data, *, alpha: float = 0.05) -> FriedmanResult:
     else:
         chance = float(special.chdtrc(k - 1, statistic))
     ranks = totals / n + (k + 1) / 2
-    spread = stats.studentized_range.ppf(1 - alpha, k, np.inf)
     return FriedmanResult(
         float(statistic),
         chance,
         float(statistic / (n * (k - 1))),
         n,
         mean_ranks=pd.Series(ranks, losses.columns) if isinstance(losses, pd.DataFrame) else ranks,
-        critical_difference=float(spread * np.sqrt(k * (k + 1) / (12 * n))),
+        critical_difference=float(
+            _critical_range(float(alpha), k) * np.sqrt(k * (k + 1) / (12 * n))
+        ),
     )
+
+
+@lru_cache
+def _critical_range(alpha: float, k: int) -> float:
+    return stats.studentized_range.ppf(1 - alpha, k, np.inf)
 
 
 def _exact_friedman(centered: Array) -> float:

@@ -191,11 +191,14 @@ def _fit_positive_families(x: Array) -> dict[str, tuple[float, ...]]:
 
 
 def _fit_generalized_gaussian(ordered: Array) -> tuple[float, float, float]:
-    """Estimate the shape about the mean, the location for that shape, and the shape again."""
-    spread = ordered[-1] - ordered[0]
-    z = (ordered - ordered[0]) / spread
+    """Estimate the shape and the location in turn, starting from the mean."""
+    mean, deviation = ordered.mean(), ordered.std()
+    z = (ordered - mean) / deviation
+    median = np.median(z)
+    # On a repeated value, a cusp would buy any likelihood without describing the rest.
+    cusp = median if np.count_nonzero(z == median) <= 1 else 0.0
 
-    def shape_and_scale(location: float) -> tuple[float, float]:
+    def best_shape(location: float) -> float:
         logs = np.log(np.maximum(abs(z - location), 1e-300))
 
         def score(shape: float) -> float:
@@ -203,19 +206,19 @@ def _fit_generalized_gaussian(ordered: Array) -> tuple[float, float, float]:
             level = special.digamma(1 / shape) + np.log(shape * powers.mean())
             return 1 + level / shape - powers @ logs / powers.sum()
 
-        shape = _root(score, 0.3, 20.0)
-        return shape, (shape * np.exp(shape * logs).mean()) ** (1 / shape)
+        return _root(score, 0.3, 20.0)
 
-    location = z.mean()
-    shape, _ = shape_and_scale(location)
-    if shape > 1:
-        pull = lambda at: np.sign(z - at) @ abs(z - at) ** (shape - 1)  # noqa: E731
-        location = optimize.brentq(pull, 0, 1, xtol=1e-4 * z.std())
-    elif np.count_nonzero(z == z[len(z) // 2]) == 1:
-        # On a repeated value, a cusp would buy any likelihood without describing the rest.
-        location = np.median(z)
-    shape, scale = shape_and_scale(location)
-    return shape, ordered[0] + location * spread, scale * spread
+    def pull(location: float, shape: float) -> float:
+        return np.sign(z - location) @ abs(z - location) ** (shape - 1)
+
+    location, shape = 0.0, best_shape(0.0)
+    for _ in range(10):
+        moved = optimize.brentq(pull, z[0], z[-1], (shape,), xtol=1e-4) if shape > 1 else cusp
+        if abs(moved - location) < 1e-3:
+            break
+        location, shape = moved, best_shape(moved)
+    scale = (shape * np.mean(abs(z - location) ** shape)) ** (1 / shape)
+    return shape, mean + location * deviation, scale * deviation
 
 
 def _root(score: Callable[[float], float], low: float, high: float) -> float:

@@ -214,6 +214,7 @@ def _compare_scores(
     present = np.arange(numerator.shape[1]) < 2 * n[:, None]
     centered = (numerator / denominator - (n[:, None] + 0.5)) * present
     excess, squares = (centered * chosen).sum(axis=1), dot(centered, centered)
+    excess[abs(excess) < 1e-9] = 0  # Rounding, where shared scores are thirds or fifths.
     lower, upper = normal_tails(excess, squares * n / (4 * n - 2), 0.5)
     untied = abs(squares - n * (4.0 * n**2 - 1) / 6) < 1e-6
     exact = (n > 0) & np.where(untied, n < SMALL_SAMPLE, n <= most_tied)
