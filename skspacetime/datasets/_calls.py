@@ -51,19 +51,22 @@ def follow_calls(
             leave = start + dwell
 
 
-def calls_in_progress(
-    visits: Iterator[Visits], n_steps: int, n_cells: int, *, average: bool
-) -> Array:
-    """The count at the end of each interval, or its mean over the interval."""
+def count_requests(visits: Iterator[Visits], n_steps: int, n_cells: int) -> Array:
+    """The new calls and hand-offs that each cell receives in each interval."""
+    counts = np.zeros((n_steps + 1) * n_cells)
+    for cell, start, _ in visits:
+        np.add.at(counts, start.astype(np.intp) * n_cells + cell, 1.0)
+    return counts.reshape(-1, n_cells)[:n_steps]
+
+
+def average_calls(visits: Iterator[Visits], n_steps: int, n_cells: int) -> Array:
+    """The calls in progress in each cell, averaged over each interval."""
     changes = np.zeros((n_steps + 3) * n_cells)
     for cell, start, end in visits:
         for time, sign in ((start, 1.0), (end, -1.0)):
             step = time.astype(np.intp)
-            slot = step * n_cells + cell
-            np.add.at(changes, slot, sign)
-            if average:
-                deferred = sign * (time - step)
-                np.add.at(changes, slot, -deferred)
-                np.add.at(changes, slot + n_cells, deferred)
+            slot, elapsed = step * n_cells + cell, time - step
+            np.add.at(changes, slot, sign * (1 - elapsed))
+            np.add.at(changes, slot + n_cells, sign * elapsed)
     load = changes.reshape(-1, n_cells)[:n_steps].cumsum(axis=0)
     return np.abs(load.round(6))  # An empty cell is 0, not the running sum's rounding error.

@@ -1,5 +1,6 @@
 """The three cellular networks of Zhou and Mitchell."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,13 @@ from scipy import sparse
 
 from skspacetime._core.params import check_cells, check_float, check_int, make_rng
 from skspacetime._core.typing import Array
-from skspacetime.datasets._calls import calls_in_progress, follow_calls, new_calls
+from skspacetime.datasets._calls import (
+    Visits,
+    average_calls,
+    count_requests,
+    follow_calls,
+    new_calls,
+)
 from skspacetime.spatial import ring_weights, weights_from_edges
 
 # Arrivals wander upwards without bound, so the number of calls grows as n_steps ** 1.5.
@@ -44,7 +51,7 @@ def make_convergent_network(
     Parameters
     ----------
     n_steps : int, default=200
-        The number of samples, 30 seconds apart; at most 20,000.
+        The number of 30-second intervals; at most 20,000.
     dwell_time : float, default=15.0
         The seconds that it takes to cross a cell.
     holding_time : float, default=100.0
@@ -57,7 +64,7 @@ def make_convergent_network(
     Returns
     -------
     data : DataFrame of shape (n_steps, 3)
-        The calls in progress in each cell at each sampling instant.
+        The call requests, new and handed off, that each cell receives in each interval.
     weights : scipy.sparse.csr_array
         The first-order weights.
 
@@ -69,7 +76,13 @@ def make_convergent_network(
     array([0.5, 0.5, 0. ])
     """
     return _simulate(
-        _CONVERGENT_EXITS, False, n_steps, dwell_time, holding_time, tail_index, random_state
+        _CONVERGENT_EXITS,
+        count_requests,
+        n_steps,
+        dwell_time,
+        holding_time,
+        tail_index,
+        random_state,
     )
 
 
@@ -105,7 +118,7 @@ def make_nine_cell_network(
     ((100, 9), (9, 9))
     """
     return _simulate(
-        _NINE_CELL_EXITS, True, n_steps, dwell_time, holding_time, tail_index, random_state
+        _NINE_CELL_EXITS, average_calls, n_steps, dwell_time, holding_time, tail_index, random_state
     )
 
 
@@ -163,7 +176,7 @@ def make_ring_network(
 
 def _simulate(
     exits: list[list[int]],
-    average: bool,
+    measure: Callable[[Iterator[Visits], int, int], Array],
     n_steps: int,
     dwell_time: float,
     holding_time: float,
@@ -178,7 +191,7 @@ def _simulate(
     n_cells = len(exits)
     arrivals = new_calls(n_steps, n_cells, _INITIAL_CALLS, rng)
     visits = follow_calls(arrivals, exits, dwell, holding, tail_index, rng)
-    load = calls_in_progress(visits, n_steps, n_cells, average=average)
+    load = measure(visits, n_steps, n_cells)
     edges = [(source, target) for source, targets in enumerate(exits) for target in targets]
     return _cell_frame(load), weights_from_edges(edges, n_cells)
 

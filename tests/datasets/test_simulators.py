@@ -13,7 +13,7 @@ from skspacetime.datasets import (
     make_ring_network,
     make_starima,
 )
-from skspacetime.datasets._calls import calls_in_progress, follow_calls, new_calls
+from skspacetime.datasets._calls import average_calls, count_requests, follow_calls, new_calls
 from skspacetime.spatial import ring_weights, square_weights
 
 SIMULATORS = [
@@ -53,22 +53,22 @@ def test_arrivals_follow_the_recursion_and_are_floored():
     assert new_calls(500, 50, 2.0, rng).min() == 0
 
 
-@pytest.mark.parametrize("average", [True, False])
-def test_calls_obey_littles_law(average):
-    def load(exits):
+def test_calls_obey_littles_law():
+    def load(exits, measure=average_calls):
         arrivals = np.full((400, len(exits)), 200)
         visits = follow_calls(arrivals, exits, 0.5, 10 / 3, 3.0, np.random.default_rng(0))
-        return calls_in_progress(visits, *arrivals.shape, average=average)[100:].mean(axis=0)
+        return measure(visits, *arrivals.shape)[100:].mean(axis=0)
 
     assert_allclose(load([[1], [0]]), 200 * 10 / 3, rtol=0.01)
     # Every call outlasts its route: half a crossing where it starts, and a whole one in cell 3.
     assert_allclose(load([[2], [2], []]), [50, 50, 50 + 200], rtol=0.03)
+    assert_allclose(load([[2], [2], []], count_requests), [200, 200, 600], rtol=0.01)
 
 
 def test_averages_weigh_a_call_by_its_time_in_the_interval():
     visit = [(np.array([0]), np.array([0.75]), np.array([2.5]))]
-    assert calls_in_progress(visit, 4, 1, average=True).ravel().tolist() == [0.25, 1, 0.5, 0]
-    assert calls_in_progress(visit, 4, 1, average=False).ravel().tolist() == [1, 1, 0, 0]
+    assert average_calls(visit, 4, 1).ravel().tolist() == [0.25, 1, 0.5, 0]
+    assert count_requests(visit, 4, 1).ravel().tolist() == [1, 0, 0, 0]
 
 
 def test_nine_cell_weights_are_a_rhombus_of_hexagons():
