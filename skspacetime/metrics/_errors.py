@@ -1,0 +1,139 @@
+"""Error measures, which skip missing values."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from skspacetime._core.params import check_choice
+from skspacetime._core.typing import Array, Data
+from skspacetime.stats._sites import as_tables, count, filled, ratio, site_chunks
+
+
+def mae(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
+    """The mean absolute error.
+
+    Parameters
+    ----------
+    observed, forecast : array-like of shape (time,) or (time, sites)
+        A value that is missing in either is skipped.
+    per_site : bool, default=False
+        Give one figure per site instead of pooling all values.
+
+    Returns
+    -------
+    float, or with ``per_site`` an array or Series
+        NaN where there is nothing to measure.
+
+    Examples
+    --------
+    >>> from skspacetime.metrics import mae
+    >>> mae([10, float("nan"), 30], [12, 20, 26])
+    3.0
+    """
+    return _power_mean(np.subtract, 1, observed, forecast, per_site)
+
+
+def rmse(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
+    """The root mean squared error. Parameters and result are as for :func:`mae`."""
+    return _power_mean(np.subtract, 2, observed, forecast, per_site)
+
+
+def mape(
+    observed: Data, forecast: Data, *, denominator: str = "observed", per_site: bool = False
+) -> Data:
+    """The mean absolute percentage error, as a fraction.
+
+    Parameters
+    ----------
+    observed, forecast : array-like of shape (time,) or (time, sites)
+        A value that is missing in either, or whose denominator is zero, is skipped.
+    denominator : {"observed", "forecast"}, default="observed"
+        What each error is divided by. Clark, Grant-Muller and Chen divide by the forecast.
+    per_site : bool, default=False
+        Give one figure per site instead of pooling all values.
+
+    Returns
+    -------
+    float, or with ``per_site`` an array or Series
+        NaN where there is nothing to measure.
+    """
+    if check_choice("denominator", denominator, ("observed", "forecast")) == "observed":
+        return _power_mean(_relative, 1, observed, forecast, per_site)
+    return _power_mean(lambda seen, said: _relative(said, seen), 1, observed, forecast, per_site)
+
+
+def e1(trend: Data, forecast: Data, *, per_site: bool = False) -> Data:
+    """The median relative error of a trend forecast against the true trend.
+
+    This is E1 of Tzagkarakis, Papadopouli and Tsakalides. A median, because a normalised trend
+    passes through zero.
+
+    Parameters
+    ----------
+    trend : array-like of shape (time,) or (time, sites)
+        The trend of the observations, such as their SSA reconstruction. Zeros are skipped.
+    forecast : array-like
+        The forecast of that trend.
+    per_site : bool, default=False
+        Give one figure per site instead of pooling all values.
+
+    Returns
+    -------
+    float, or with ``per_site`` an array or Series
+    """
+    return _median_relative(per_site, trend=trend, forecast=forecast)
+
+
+def e2(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
+    """The median relative error of a trend forecast against the whole load.
+
+    This is E2 of the same paper: :func:`e1` with the observations in place of their trend.
+    """
+    return _median_relative(per_site, observed=observed, forecast=forecast)
+
+
+def _relative(base: Array, other: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return abs((base - other) / np.where(base == 0, np.nan, base))
+
+
+def _power_mean(
+    error: Callable[[Array, Array], Array],
+    power: int,
+    observed: Data,
+    forecast: Data,
+    per_site: bool,
+) -> Data:
+    parts = []
+    with np.errstate(all="ignore"):
+        for seen, said in site_chunks(*as_tables(observed=observed, forecast=forecast)):
+            errors = error(seen, said)
+            parts.append((_norm(filled(abs(errors)), power), count(errors)))
+        norms, n = (np.concatenate(part) for part in zip(*parts, strict=True))
+        if per_site:
+            return _by_site(norms / n ** (1 / power), observed)
+        return float(_norm(norms[None], power)[0] / n.sum() ** (1 / power))
+
+
+def _norm(sizes: Array, power: int) -> Array:
+    if power == 1:
+        return sizes.sum(axis=1)
+    # Squares of an explosive model's errors would overflow.
+    largest = sizes.max(axis=1)
+    return largest * np.linalg.norm(ratio(sizes, largest[:, None]), axis=1)
+
+
+def _median_relative(per_site: bool, **named: Data) -> Data:
+    truth, forecast = as_tables(**named)
+    errors = _relative(truth, forecast).reshape(len(truth), -1)
+    if not per_site:
+        errors = errors[~np.isnan(errors)]
+        return float(np.median(errors)) if errors.size else np.nan
+    n = count(errors.T)
+    middle = np.take_along_axis(np.sort(errors, axis=0), np.array([(n - 1) // 2, n // 2]), axis=0)
+    return _by_site(middle.mean(axis=0), next(iter(named.values())))
+
+
+def _by_site(figures: Array, observed: Data) -> Data:
+    return pd.Series(figures, observed.columns) if isinstance(observed, pd.DataFrame) else figures

@@ -1,0 +1,178 @@
+"""Scorers for scikit-learn's ``scoring=``."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.typing import Array, Data
+from skspacetime.metrics._likelihood import mean_log_likelihood
+from skspacetime.metrics._models import model_horizon, own_truth, predict_own_rows
+from skspacetime.metrics._scores import (
+    LOG_LIKELIHOOD,
+    MEASURES,
+    get_scorer_names,
+    listed,
+    score_forecast,
+)
+from skspacetime.metrics._sharing import shared
+from skspacetime.stats._sites import as_tables, calendar_days
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """A callable ``scorer(estimator, X, y=None)``; :func:`get_scorer` describes its fields."""
+
+    name: str
+    measure: str = "effect"
+    _: KW_ONLY
+    blocks: int | None = None
+    alpha: float = 0.05
+    horizon: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("name", self.name, get_scorer_names())
+        check_choice("measure", self.measure, MEASURES)
+        check_float("alpha", self.alpha, 0, 1)
+        if self.blocks is not None:
+            check_int("blocks", self.blocks, 2, 100_000_000)
+        if self.horizon is not None:
+            check_int("horizon", self.horizon)
+
+    def __call__(self, estimator: Any, X: Data, y: Data = None) -> float:
+        """Score the fitted ``estimator`` on ``X``, against ``y`` or else against ``X`` itself."""
+        if self.name == LOG_LIKELIHOOD:
+            return mean_log_likelihood(estimator, X)
+        observed, forecast = self._observed_and_forecast(estimator, X, y)
+        blocks: Data = self.blocks
+        if blocks is None and self.measure == "pass_rate":
+            blocks = calendar_days(y if hasattr(y, "iloc") else X)
+        horizon = self.horizon or model_horizon(estimator)
+        return score_forecast(
+            observed,
+            forecast,
+            self.name,
+            measure=self.measure,
+            blocks=blocks,
+            alpha=self.alpha,
+            horizon=horizon,
+        )[self.name]
+
+    def _observed_and_forecast(self, estimator: Any, X: Data, y: Data) -> tuple[Array, Array]:
+        def predict() -> Data:
+            return predict_own_rows(estimator, X) if y is None else estimator.predict(X)
+
+        predicted = shared(predict, estimator, X, y is None, self)
+        truth = own_truth(estimator, X) if y is None else y
+        if y is None and np.prod(np.shape(predicted)) != np.prod(np.shape(truth)):
+            raise ValueError(
+                f"The predictions have shape {np.shape(predicted)}, so they are not forecasts of "
+                f"X, of shape {np.shape(X)}. Pass what they forecast as y."
+            )
+        named = {"X" if y is None else "y": truth, "The prediction": predicted}
+        observed, forecast = as_tables(**named)
+        present = ~np.isnan(observed)
+        if not present.any():
+            raise ValueError("There is no observed value to score against.")
+        # Skipping these would reward a model for giving up on the hard rows.
+        if (unanswered := present & np.isnan(forecast)).any():
+            row = np.argwhere(unanswered)[0, 0]
+            raise ValueError(f"The prediction is NaN in row {row}, which was observed.")
+        return observed, forecast
+
+
+def get_scorer(
+    name: str,
+    measure: str = "effect",
+    *,
+    blocks: int | None = None,
+    alpha: float = 0.05,
+    horizon: int | None = None,
+) -> Scorer:
+    """A scorer for ``scoring=``, of any scikit-learn regressor. Greater is always better.
+
+    Missing observations are skipped. Without ``y`` the forecasts are judged against ``X``, in its
+    units. Scorers that are used together share one prediction per fold.
+
+    Parameters
+    ----------
+    name : str
+        One of :func:`get_scorer_names`:
+
+        - errors, negated and pooled over sites: "mae", "rmse", "mape", "mape_forecast", "e2";
+        - tests for a fault: "sign", "rank_sum", "signed_rank", "siegel_tukey", "runs",
+          "serial_correlation", "constant_variance";
+        - tests for skill: "rank_correlation", "rank_correlation_diff", "direction",
+          "direction_last", "pesaran_timmermann";
+        - "log_likelihood", the mean of the model's ``score_samples``, in the units of ``X``.
+    measure : {"effect", "pvalue", "pass_rate"}, default="effect"
+        What a test reports, as a mean over sites and blocks; errors and the likelihood ignore it.
+        For a fault: minus the absolute effect size, the p-value, or the share not rejected. For
+        skill: the effect size, one minus the one-sided p-value, or the share rejected.
+    blocks : int, optional
+        Test so many rows at a time. By default the whole fold, but for "pass_rate" calendar days,
+        or 60 rows if the data have no index that divides into days. Blocks with under half the
+        median number of values are left out.
+    alpha : float, default=0.05
+        The level at which a block passes or fails.
+    horizon : int, optional
+        How many rows ahead the model forecasts; by default its own ``horizon``, or 1.
+
+    Returns
+    -------
+    Scorer
+
+    Examples
+    --------
+    >>> from skspacetime import NaiveForecaster
+    >>> from skspacetime.metrics import get_scorer
+    >>> model = NaiveForecaster().fit([1.0, 2.0, 3.0])
+    >>> get_scorer("mae")(model, [5.0, 7.0, 9.0])
+    -2.0
+    """
+    return Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon)
+
+
+def get_scorers(
+    names: str | Iterable[str] | None = None,
+    measure: str = "effect",
+    *,
+    blocks: int | None = None,
+    alpha: float = 0.05,
+    horizon: int | None = None,
+) -> dict[str, Scorer]:
+    """A dict of scorers for ``scoring=``, which predict once per fold between them.
+
+    Parameters
+    ----------
+    names : list of str, optional
+        By default those of Clark's study and the absolute error: "mae", "rmse", "mape", "sign",
+        "rank_sum", "signed_rank", "siegel_tukey", "rank_correlation", "rank_correlation_diff",
+        "direction" and "runs".
+    measure, blocks, alpha, horizon
+        As in :func:`get_scorer`.
+
+    Returns
+    -------
+    dict of str to Scorer
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+    >>> from skspacetime import MovingAverageForecaster
+    >>> from skspacetime.metrics import get_scorers
+    >>> load = np.random.default_rng(0).normal(100, 5, size=(300, 4))
+    >>> search = GridSearchCV(
+    ...     MovingAverageForecaster(), {"window": [1, 8]},
+    ...     cv=TimeSeriesSplit(3), scoring=get_scorers(), refit="mae",
+    ... )
+    >>> search.fit(load).best_params_
+    {'window': 8}
+    """
+    scorers = [
+        Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon) for name in listed(names)
+    ]
+    return {scorer.name: scorer for scorer in scorers}
