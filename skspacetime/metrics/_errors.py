@@ -51,12 +51,7 @@ def mape(
     denominator : {"observed", "forecast"}, default="observed"
         What each error is divided by. Clark, Grant-Muller and Chen divide by the forecast.
     per_site : bool, default=False
-        Give one figure per site instead of pooling all values.
-
-    Returns
-    -------
-    float, or with ``per_site`` an array or Series
-        NaN where there is nothing to measure.
+        As in :func:`mae`.
     """
     if check_choice("denominator", denominator, ("observed", "forecast")) == "observed":
         return _power_mean(_relative, 1, observed, forecast, per_site)

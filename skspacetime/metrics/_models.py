@@ -9,6 +9,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 from skspacetime._core.readout import read_out
+from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._sites import as_floats
 
@@ -73,9 +74,8 @@ def predict_own_rows(estimator: Any, X: Data) -> Data:
     if has_covariates:
         values = np.array(stages[-1], dtype=float)
         values[:, series] = predicted.reshape(len(predicted), -1)
-    for step, output in zip(transformers[::-1], stages[:0:-1], strict=True):
-        if _is_invertible(step):
-            values = np.asarray(step.inverse_transform(_shaped_like(values, output)))
+    for position in reversed(range(len(transformers))):
+        values = _undo(transformers[position], values, *stages[position : position + 2])
     values = values.reshape(len(values), -1)
     if values.shape[1] != _width(X):
         raise ValueError(
@@ -113,10 +113,16 @@ def _was_given_y(model: Any) -> bool:
     return y is not None and y.default is y.empty
 
 
-def _is_invertible(step: Any) -> bool:
-    if isinstance(step, SimpleImputer):
-        return bool(step.add_indicator)  # Without that, its inverse_transform only raises.
-    return hasattr(step, "inverse_transform")
+def _undo(step: Any, values: Array, source: Data, output: Data) -> Array:
+    """Take forecasts of a step's output to forecasts of its source, if the step has an inverse."""
+    if isinstance(step, BaseTransformer):
+        # Only the source can say where the rows sit in time, which a seasonal inverse needs.
+        return step._undo(step._locate(source))(values.reshape(len(values), -1))
+    # An imputer has an inverse_transform that only raises.
+    refuses = isinstance(step, SimpleImputer) and not step.add_indicator
+    if refuses or not hasattr(step, "inverse_transform"):
+        return values
+    return np.asarray(step.inverse_transform(_shaped_like(values, output)))
 
 
 def _width(data: Data) -> int:
@@ -125,7 +131,7 @@ def _width(data: Data) -> int:
 
 
 def _shaped_like(values: Array, output: Data) -> Data:
-    """The container that the step gave out, with the timestamps that a seasonal step needs."""
+    """The values in the kind of container that the step gave out."""
     if values.size != np.prod(np.shape(output)):
         return values
     values = values.reshape(np.shape(output))

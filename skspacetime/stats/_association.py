@@ -23,7 +23,16 @@ from skspacetime.stats._pvalues import (
 )
 from skspacetime.stats._ranks import centered_ranks
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import Outcome, count, dot, ratio, rounding_noise, run_test, signs
+from skspacetime.stats._sites import (
+    Outcome,
+    count,
+    dot,
+    lagged_dot,
+    ratio,
+    rounding_noise,
+    run_test,
+    signs,
+)
 
 _REFERENCES = ("forecast", "observed", "zero")
 
@@ -42,7 +51,8 @@ def spearman_test(
     observed, forecast : array-like of shape (time,) or (time, sites)
         A row that is missing in either is skipped in both.
     differences : bool, default=False
-        Correlate the changes from row to row. None is taken across a gap.
+        Correlate the changes from row to row. None is taken across a gap. Differencing noise makes
+        neighbours dependent, so the degrees of freedom shrink by Bartlett's formula at lag one.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the correlation under the alternative.
 
@@ -64,20 +74,25 @@ def spearman_test(
         noises = rounding_noise(seen), rounding_noise(said)
         if differences:
             seen, said = seen - _delayed(seen, 1), said - _delayed(said, 1)
-        return correlate_ranks(seen, said, noises, alternative)
+        return correlate_ranks(seen, said, noises, alternative, differenced=differences)
 
     return run_test(kernel, observed=observed, forecast=forecast)
 
 
 def correlate_ranks(
-    left: Array, right: Array, noises: tuple[Array, Array], alternative: str
+    left: Array,
+    right: Array,
+    noises: tuple[Array, Array],
+    alternative: str,
+    differenced: bool = False,
 ) -> Outcome:
     """Spearman's test of two arrays that have the same gaps."""
     n = count(left)
     x, y = centered_ranks(left, noises[0]), centered_ranks(right, noises[1])
     product, scale = dot(x, y), np.sqrt(dot(x, x) * dot(y, y))
     rho = np.clip(ratio(product, scale), -1, 1)
-    freedom = np.where(scale > 0, n - 2, 0)
+    shared = ratio(lagged_dot(x, 1) * lagged_dot(y, 1), scale**2) if differenced else 0
+    freedom = np.where(scale > 0, np.maximum(n / (1 + 2 * np.maximum(shared, 0)) - 2, 0), 0)
     lower, upper = student_tails(rho * np.sqrt(freedom / (1 - rho**2)), freedom)
     untied = abs(scale - n * (n**2 - 1.0) / 12) < 1e-6
     for same_size in groups(n, where=(scale > 0) & (n <= np.where(untied, 9, 7))):
@@ -176,7 +191,8 @@ def pesaran_timmermann_test(
     observed, forecast : array-like of shape (time,) or (time, sites)
         No change is taken across a gap.
     against : {"forecast", "observed", "zero"}, default="forecast"
-        As in :func:`direction_test`.
+        As in :func:`direction_test`. Successive differences share a row, so with "forecast" the
+        variance also allows for dependence between neighbours.
     horizon : int, default=1
         How many rows ahead the forecasts were made. Above 1 the p-value is always approximate,
         and allows for overlap.
@@ -190,6 +206,7 @@ def pesaran_timmermann_test(
         correlation φ of the two directions.
     """
     _check_options(against, horizon, alternative)
+    reach = max(horizon, 2) if against == "forecast" else horizon
 
     def kernel(seen: Array, said: Array) -> Outcome:
         moved, called, n = _directions(seen, said, against, horizon)
@@ -197,11 +214,11 @@ def pesaran_timmermann_test(
         phi = _phi(both, rows, columns, total)
         # The published variance, V(P) - V(P*), reduces the statistic to this.
         statistic = phi * ratio(total, np.sqrt(np.maximum(total - 1, 0)))
-        if horizon > 1:
+        if reach > 1:
             terms = abs(moved * called)
             terms *= (moved > 0) - ratio(rows, total)[:, None]
             terms *= (called > 0) - ratio(columns, total)[:, None]
-            statistic *= np.sqrt(ratio(dot(terms, terms), overlap_variance(terms, horizon)))
+            statistic *= np.sqrt(ratio(dot(terms, terms), overlap_variance(terms, reach)))
         varies = (np.minimum(rows, columns) > 0) & (np.maximum(rows, columns) < total)
         lower, upper = normal_tails(statistic, 1.0 * varies)
         small = _needs_exact_table(rows, columns, total) & (horizon == 1)

@@ -152,6 +152,8 @@ def serial_correlation_test(
         for shorter in range(1, min(horizon, ranks.shape[1])):
             overlap = ratio(lagged_dot(ranks, shorter), squares)
             variance = variance + 2 * overlap**2 * ratio(pairs * squares**2, 1.0 * n**2)
+            # Dependent errors have a noisier mean, and centring on it lowers every product.
+            mean = mean - 2 * overlap * ratio(pairs * squares, 1.0 * n**2)
         lower, upper = normal_tails(product - mean, variance)
         exact = (variance > 0) & (n <= 8) & (horizon == 1)
         if exact.any():

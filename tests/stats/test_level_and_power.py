@@ -165,6 +165,14 @@ def test_power_survives_the_overlap_correction(name):
     assert rejected(OVERLAPPING[name](x + 2.5, y, 6)) >= 0.8
 
 
+@pytest.mark.parametrize("n_rows", [24, 200])
+def test_level_on_the_changes_of_pure_noise(n_rows):
+    x, y = noise(n_rows)
+    assert rejected(stats.spearman_test(x, y, differences=True)) <= MOST_REJECTED
+    assert rejected(stats.direction_test(x, y, horizon=2)) <= MOST_REJECTED
+    assert rejected(stats.pesaran_timmermann_test(x, y)) <= MOST_REJECTED
+
+
 def test_friedman_level_and_power():
     tables = noise(20, 5 * REPLICATIONS)[0].reshape(REPLICATIONS, 20, 5)
     assert np.mean([stats.friedman_test(table).pvalue <= 0.05 for table in tables]) <= MOST_REJECTED
