@@ -60,6 +60,7 @@ _CLOCK = re.compile(
     r"(\d{1,2})(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?)? ?(?:([ap])\.? ?m\.?)?"
     rf" ?({'|'.join(_ZONE_HOURS)})? ?(?:([-+])(\d\d?):?(\d\d)?)?"
 )
+_ANY_CLOCK = re.compile(r"[\d:h]*([.,]\d+)?( ?[a-z][a-z./_]*){0,2}( ?[-+][\d:]+)?")  # valid or not
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?::\d\d)?) ?[-–] ?\d\d?:\d\d(?::\d\d)?")
 _DATE_THEN_CLOCK = re.compile(r"(.{6,}?)(?:,? (?:at )?|t|_)(\d\d?(?:[:h]\d\d| ?[ap]\.?m).*)")
 _DOTTED_CLOCK = re.compile(r"(?<=\d{2}[ t])(\d\d?)\.(\d\d)(?:\.(\d\d))?$")
@@ -195,4 +196,6 @@ def kind_of(cell: str) -> Kind:
         return "text"
     if parse_number(cell, ".") is not None or parse_number(cell, ",") is not None:
         return "number"
-    return "time" if is_clock(cell) or parse_date(split_stamp(cell)[0]) else "text"
+    day, clock = split_stamp(cell)
+    is_stamp = parse_date(day) and _ANY_CLOCK.fullmatch(clock)
+    return "time" if is_stamp or is_clock(cell) else "text"

@@ -8,7 +8,12 @@ from skspacetime.datasets._cells import Kind, clean, kind_of, parse_number
 from skspacetime.datasets._text import Row
 
 _COLUMNS_INSPECTED = 60
-_UNIT = re.compile(r"[(\[].*[)\]]|.*\w/\w.*|%|mph|kph|[kmg]b(ps)?|veh|vph|units?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[a-z]+/\d* ?[a-z]+|[%°]"
+    r"|mph|kph|[kmg]b(ps)?|veh(icles)?|vph|units?|deg(rees)?",
+    re.IGNORECASE,
+)
+_SPOILT_NUMBER = re.compile(r"[-+]?inf(inity)?|.*\d[.,]\d.*", re.IGNORECASE)
 
 NameTest = Callable[[list[str]], bool]
 """Whether a row's cells, as keys, hold the column names that a kind of file usually has."""
@@ -16,141 +21,189 @@ NameTest = Callable[[list[str]], bool]
 
 def name_key(name: str) -> str:
     """A column name as it is recognised: lower case, without punctuation or a unit."""
-    name = re.sub(r"(?<=\S) ?[(\[].*[)\]]$", "", clean(name))
+    name = re.sub(r"(?<=\S) ?[(\[].*[)\]]$", "", clean(name)[:100])
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return re.sub(r"[\W_]+", " ", name.lower()).strip()
 
 
 def find_header(rows: list[Row], is_named: NameTest) -> tuple[int | None, int]:
     """The positions in ``rows``, none of them empty, of the header and of the first data."""
-    kinds = [[kind_of(cell) for cell in cells[:_COLUMNS_INSPECTED]] for _, cells in rows]
-    body = _column_kinds(kinds)
-    fits = [_fits(row, body) for row in kinds]
-    named = [
-        position
-        for position, (_, cells) in enumerate(rows)
-        if not fits[position] and is_named([name_key(cell) for cell in cells[:_COLUMNS_INSPECTED]])
-    ]
-    if not any(fits):
-        return _header_of_text(rows, named)
+    head = _Head(rows)
+    header = head.known_header(is_named)
+    if header is None:
+        header, first = head.header_by_shape() if any(head.fits) else head.header_of_text()
+        if header is None:
+            return None, first
+    return header, header + 1 + (header + 1 < len(rows) and head.has_units(header + 1))
 
-    runs = (p for p in range(len(rows)) if all(fits[p : p + 3]) and fits[p])
-    first = next(runs, fits.index(True))
-    used = {column for column, kind in enumerate(body) if kind != "missing"}
 
-    def share_named(position: int) -> float:
-        cells = rows[position][1][:_COLUMNS_INSPECTED]
-        filled = {column for column, cell in enumerate(cells) if cell.strip()}
-        # The column of row labels often has no name.
-        return len(used & (filled | {0} if 1 in filled else filled)) / len(used)
+class _Head:
+    """The top of a file, and what its columns hold further down."""
 
-    named = [position for position in named if position < first and share_named(position) > 0.5]
-    # Climb over data with a bad cell, and over a row of units, to the names.
-    top = first
-    while top > 0 and top - 1 not in named:
-        above = top - 1
-        covered = any(share_named(p) == 1 and not fits[p] for p in range(above))
-        damaged = (
-            covered and share_named(above) > 0.5 and _has_data(kinds[above], body, rows[above])
-        )
-        units = above > 0 and share_named(above - 1) == 1 and _are_units(rows[above][1])
-        if not (damaged or units or (fits[above] and (covered or share_named(above) > 0.5))):
-            break
-        top = above
-    share = share_named(top - 1) if top else 0.0
-    are_ids = _are_site_numbers(rows[top][1], [cells for _, cells in rows[top + 1 :]])
-    if top - 1 in named or (share == 1 and not (are_ids and len(used) == 1)):
-        return top - 1, top + _are_units(rows[top][1])
-    if are_ids:
+    def __init__(self, rows: list[Row]) -> None:
+        self.rows = rows
+        self.cells = [[clean(cell) for cell in cells[:_COLUMNS_INSPECTED]] for _, cells in rows]
+        self.kinds = [[kind_of(cell) for cell in cells] for cells in self.cells]
+        self.body = _column_kinds(self.kinds)
+        self.used = {column for column, kind in enumerate(self.body) if kind != "missing"}
+        self.fits = [_fits(kinds, self.body) for kinds in self.kinds]
+
+    def coverage(self, row: int) -> float:
+        """The share of the table's columns that a row fills."""
+        filled = {column for column, cell in enumerate(self.cells[row]) if cell}
+        first = min(self.used, default=0)
+        if first + 1 in filled:  # The column of row labels often has no name.
+            filled.add(first)
+        return len(self.used & filled) / max(len(self.used), 1)
+
+    def known_header(self, is_named: NameTest) -> int | None:
+        """The first row with familiar names, unless it is a detail above the real header."""
+        for row, cells in enumerate(self.cells):
+            if self.coverage(row) <= 0.5 or "time" in self.kinds[row]:
+                continue
+            if not is_named([name_key(cell) for cell in cells]):
+                continue
+            below = row + 1
+            names_follow = (
+                "time" in self.body
+                and below < len(self.rows)
+                and not self.fits[below]
+                and self.coverage(below) == 1
+                and not (self.has_units(below) or self.is_spoilt(below))
+                and (
+                    self.coverage(row) < 1
+                    or "number" not in self.kinds[below]
+                    or is_named([name_key(cell) for cell in self.cells[below]])
+                )
+            )
+            if not names_follow:
+                return row
+        return None
+
+    def header_by_shape(self) -> tuple[int | None, int]:
+        """The row above the first run of data, or a row of site numbers."""
+        fits = self.fits
+        top = next((row for row in range(len(fits)) if all(fits[row : row + 3])), fits.index(True))
+        while top > 0 and self._is_below_header(top - 1):
+            top -= 1
+        coverage = self.coverage(top - 1) if top else 0.0
+        are_ids = _are_site_numbers(self.rows[top][1], self.cells[top + 1 :], self.used)
+        if coverage == 1:
+            # In a single column, a title above a site number looks like a name above a spike.
+            if are_ids and len(self.used) == 1 and len(max(self.cells[top], key=len)) > 4:
+                raise _unclear(self.rows[top], self.rows[top - 1][0])
+            return top - 1, top
+        if are_ids:
+            return top, top + 1
+        if coverage > 0.5:
+            return top - 1, top
+        if are_ids is None:
+            raise _unclear(self.rows[top])
+        return None, top
+
+    def _is_below_header(self, row: int) -> bool:
+        covered = any(self.coverage(above) == 1 for above in range(row))
+        if self.fits[row]:
+            return covered or self.coverage(row) > 0.5
+        return covered and (self.has_units(row) or self.is_spoilt(row))
+
+    def header_of_text(self) -> tuple[int | None, int]:
+        """For a table without numbers, such as links between named sites."""
+        filled = [sum(map(bool, cells)) for cells in self.cells]
+        top = filled.index(max(filled))
+        below = {cell for cells in self.cells[top + 1 :] for cell in cells if cell}
+        if below.intersection(self.cells[top]):
+            return None, top
+        if below and max(filled) == 2:
+            raise _unclear(self.rows[top])
         return top, top + 1
-    if share > 0.5:
-        return top - 1, top
-    if are_ids is None:
-        raise _unclear(rows[top])
-    return None, top
+
+    def is_spoilt(self, row: int) -> bool:
+        """Whether a row that does not fit is more likely data with a bad cell than names."""
+        cells, kinds = self.cells[row], self.kinds[row]
+        if set(kinds) == {"missing"}:
+            return True
+        numbers = [cell for cell in cells if _SPOILT_NUMBER.fullmatch(cell) or cell.isdigit()]
+        if not numbers or self.coverage(row) <= 0.5:
+            return False
+        if "time" in self.body and all(map(str.isdigit, numbers)):
+            return len(set(numbers)) < len(numbers)
+        return 2 * len(numbers) >= self.body.count("number")
+
+    def has_units(self, row: int) -> bool:
+        cells, kinds = self.cells[row], self.kinds[row]
+        if "number" in kinds or "time" in kinds or not {"number", "time"} & set(self.body):
+            return False
+        pairs = list(zip(cells, self.body, strict=False))
+        above_numbers = [cell for cell, kind in pairs if kind == "number" and cell]
+        if above_numbers and set(above_numbers) == {"-"}:
+            return not all(cell for cell, kind in pairs if kind in ("time", "text"))
+        units = [
+            cell for cell in above_numbers if _UNIT.fullmatch(cell) and kind_of(cell) == "text"
+        ]
+        return bool(units) and 2 * len(units) >= len(above_numbers)
 
 
 def _column_kinds(kinds: list[list[Kind]]) -> list[Kind]:
     """What each column holds, judged on the lower rows, where titles do not reach."""
-    lower = kinds[len(kinds) // 2 :]
-    with_data = [row for row in kinds if "number" in row or "time" in row]
-    lower = [row for row in lower if "number" in row or "time" in row] or with_data[-3:] or lower
+    with_data = [row for row in kinds if "number" in row or "time" in row] or kinds
+    lower = with_data[len(with_data) // 2 :]
     found: list[Kind] = []
     for column in range(max(map(len, lower))):
         counts = Counter(row[column] for row in lower if column < len(row))
-        order: tuple[Kind, ...] = ("time", "number", "text")
+        # Names of sites are often numbers, but measurements are seldom text.
+        counts["text"] = counts["text"] * (1 if counts["time"] else 2)
+        order: tuple[Kind, ...] = ("time", "text", "number")
         best = max(order, key=counts.__getitem__)
         found.append(best if counts[best] else "missing")
     return found
 
 
 def _fits(row: list[Kind], body: list[Kind]) -> bool:
-    pairs = list(zip(row + ["missing"] * len(body), body, strict=False))
     if "time" in body:
-        return pairs[body.index("time")][0] == "time"
-    numeric = [found for found, usual in pairs if usual == "number"]
+        return row[body.index("time") :][:1] == ["time"]
+    numeric = [found for found, usual in zip(row, body, strict=False) if usual == "number"]
     return "number" in numeric and "text" not in numeric and "time" not in numeric
 
 
-def _has_data(kinds: list[Kind], body: list[Kind], row: Row) -> bool:
-    """Whether a row that does not fit is more likely data with a bad cell than names."""
-    numbers = [c for c, kind in zip(row[1], kinds, strict=False) if kind == "number"]
-    if not numbers:
-        return set(kinds) == {"missing"}
-    if "time" in body and all(cell.strip().isdigit() for cell in numbers):
-        return len(set(numbers)) < len(numbers)
-    return 2 * len(numbers) >= body.count("number")
+def _magnitude(cell: str) -> float | None:
+    value = parse_number(cell, ".")
+    value = parse_number(cell, ",") if value is None else value
+    return None if value is None else abs(value)
 
 
-def _are_units(cells: list[str]) -> bool:
-    filled = [name for name in map(clean, cells[:_COLUMNS_INSPECTED]) if name]
-    if any(kind_of(name) in ("number", "time") for name in filled):
-        return False
-    filled = [name for name in filled if kind_of(name) == "text"]
-    return bool(filled) and 2 * sum(bool(_UNIT.fullmatch(name)) for name in filled) >= len(filled)
-
-
-def _are_site_numbers(cells: list[str], below: list[list[str]]) -> bool | None:
+def _are_site_numbers(cells: list[str], below: list[list[str]], used: set[int]) -> bool | None:
     """Whether a row of numbers names the columns; None if it may as well be data."""
-    names = [clean(cell) for cell in cells]
-    while names and not names[-1]:
-        names.pop()
-    if len(set(names)) < len(names) or not all(re.fullmatch("[0-9]{1,18}", n) for n in names):
+    names = [name for name in map(clean, cells) if kind_of(name) != "missing"]
+    ids = [value for value in map(_magnitude, names) if value is not None]
+    if not ids or len(ids) < len(names):
         return False
-    ids = [int(name) for name in names]
+    # Leave out a first column without a name: it counts the rows.
+    start = next(column for column, cell in enumerate(cells) if clean(cell))
+    found = [_magnitude(cell) for row in below for cell in row[start : start + 20]]
+    values = [value for value in found if value is not None]
+    stand_out = bool(values) and min(ids) > 50 * max(values) > 0
+    if not all(map(str.isdecimal, names)):
+        return None if stand_out and all(value.is_integer() for value in ids) else False
+    if stand_out:
+        return True
+    if len(set(names)) < len(names):
+        return False
     if len(ids) > 2 and ids in (list(range(len(ids))), list(range(1, len(ids) + 1))):
         return True
-    found = [
-        parse_number(clean(c), ".") or parse_number(clean(c), ",")
-        for row in below
-        for c in row[:20]
-    ]
-    values = [abs(value) for value in found if value is not None]
-    if not values:
-        return None
-    fractional = sum(not value.is_integer() for value in values) > len(values) / 2
-    if min(ids) > 100 * max(values) or (fractional and len(ids) > 3):
+    labels = [row[start - 1] for row in below[:3] if 0 < start <= len(row)]
+    if start - 1 in used and labels in (["0", "1", "2"], ["1", "2", "3"]):
         return True
-    return True if fractional and len(ids) > 1 and min(ids) > 2 * max(values) else None
+    fractional = sum(not value.is_integer() for value in values) > 0.8 * len(values)
+    if fractional and (len(ids) > 5 or (len(ids) > 1 and min(ids) > 2 * max(values))):
+        return True
+    return None
 
 
-def _header_of_text(rows: list[Row], named: list[int]) -> tuple[int | None, int]:
-    """For a table without numbers, such as links between named sites."""
-    if named:
-        return named[0], named[0] + 1
-    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in rows]
-    top = filled.index(max(filled))
-    below = {clean(cell) for _, cells in rows[top + 1 :] for cell in cells} - {""}
-    if any(clean(cell) in below for cell in rows[top][1]):
-        return None, top
-    if len(rows) == top + 1 or max(filled) != 2:
-        return top, top + 1
-    raise _unclear(rows[top])
-
-
-def _unclear(row: Row) -> ValueError:
+def _unclear(row: Row, other: int = 0) -> ValueError:
     line, cells = row
+    otherwise = f"line {other} does" if other else "the file has no header"
     return ValueError(
         f"Line {line} ({', '.join(cells[:4])}) may be column names or data. Set "
-        f"header_row={line} if it names the columns, or header_row=0 if the file has no header."
+        f"header_row={line} if it names the columns, or header_row={other} if {otherwise}."
     )

@@ -10,7 +10,8 @@ import pandas as pd
 from skspacetime._core.params import list_some
 from skspacetime._core.typing import Array
 from skspacetime.datasets._numbers import read_numbers
-from skspacetime.datasets._table import Table, is_site_name, list_lines, open_table, read_labels
+from skspacetime.datasets._rows import list_lines
+from skspacetime.datasets._table import Table, is_site_name, open_table, read_labels
 
 _END = r"( (id|site|node|station|sensor|cell|detector))?"
 _SOURCE = re.compile(rf"(source|from|src|origin|upstream|von){_END}")

@@ -103,7 +103,7 @@ def _explain(table: Table, failures: list[tuple[int, int, str]], remedy: str) ->
         if not any(value is not None and np.isfinite(value) for value in values):
             return ValueError(
                 f"{table.where(row, column)}: {cell[:40]!r} is not a finite number. "
-                f"Correct it{remedy}."
+                f"Correct it{remedy or '.'}"
             )
     places = [f"{table.where(row, column)} has {cell!r}" for row, column, cell in failures]
     if len(places) == 1:

@@ -12,14 +12,13 @@ from skspacetime._core.params import check_choice, list_some
 from skspacetime._core.typing import Array
 from skspacetime.datasets._cells import HOUR, kind_of
 from skspacetime.datasets._numbers import read_numbers
+from skspacetime.datasets._rows import MAX_VALUES, list_lines
 from skspacetime.datasets._stamps import Stamps, find_time_columns, is_time_name, read_stamps
 from skspacetime.datasets._table import (
-    MAX_VALUES,
     Table,
     as_names,
     find_name,
     is_site_name,
-    list_lines,
     open_table,
     read_labels,
 )
@@ -122,13 +121,14 @@ def read_series(
         raise ValueError("columns=... is empty; name at least one.")
     with open_table(
         path,
-        lambda keys: any(map(is_time_name, keys)),
+        lambda keys: any(is_time_name(key) or key in ("step", "year") for key in keys),
         separator=separator,
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
         header_row=header_row,
     ) as table:
+        _check_orientation(table)
         kinds: dict[int, str] = {column: table.kind(column) for column in range(len(table.names))}
         site = [] if site_column is None else table.find("site_column", site_column)
         value = table.find_one("value_column", value_column)
@@ -172,6 +172,14 @@ def read_series(
     return frame
 
 
+def _check_orientation(table: Table) -> None:
+    names = table.names[:20]
+    if sum(kind_of(name) == "time" for name in names) > max(len(names) / 2, 1):
+        raise ValueError(
+            "The header holds times, but rows must be times and columns sites. Transpose the table."
+        )
+
+
 def _find_site_column(
     table: Table,
     stamps: Stamps | None,
@@ -198,13 +206,15 @@ def _find_site_column(
             return []
         return named[:1] if kinds[named[0]] != "number" or n_sites == 1 else []
 
-    def pairs(column: int) -> int:
-        codes = table.distinct(column)[0]
-        return len(pd.DataFrame({"time": stamps.ticks, "site": codes}).drop_duplicates())
-
-    textual = [column for column in candidates if kinds[column] == "text"]
-    best = max(named + textual, key=pairs, default=None)
-    return [] if best is None or pairs(best) == n_times else [best]
+    # The best column tells the most rows of one time apart, with the fewest names.
+    merits = {}
+    for column in named + [c for c in candidates if "text" in map(kind_of, table.sample(c))]:
+        codes, labels = table.distinct(column)
+        n_pairs = len(pd.DataFrame({"time": stamps.ticks, "site": codes}).drop_duplicates())
+        numbers_the_rows = n_times > 1 and len(labels) == n_rows
+        if n_pairs > n_times and not numbers_the_rows:
+            merits[column] = n_pairs, column in named, -len(labels), "name" not in keys[column]
+    return [max(merits, key=merits.__getitem__)] if merits else []
 
 
 def _find_value_column(
@@ -217,6 +227,7 @@ def _find_value_column(
     if len(named) == 1 and wanted:
         return named[0], [name for name in wanted if name != table.names[named[0]]] or None
     numeric = [column for column, kind in kinds.items() if kind == "number" and table.names[column]]
+    numeric = [column for column in numeric if not is_site_name(table.keys[column])] or numeric
     usual = [column for column in numeric if table.keys[column] in _VALUE_NAMES]
     options = usual or numeric or list(kinds)
     if len(options) != 1:
@@ -233,12 +244,6 @@ def _choose_columns(table: Table, kinds: dict[int, str], wanted: list[str] | Non
     """The series of a wide table."""
     if wanted is not None:
         return list(dict.fromkeys(table.find("columns", wanted)))
-    if sum(kind_of(name) == "time" for name in table.names[:20]) > max(
-        len(table.names[:20]) / 2, 1
-    ):
-        raise ValueError(
-            "The header holds times, but rows must be times and columns sites. Transpose the table."
-        )
     keys = table.keys
     unnamed = [c for c in kinds if not keys[c] or re.fullmatch(r"unnamed \d+", keys[c])]
     unnamed = [c for c in unnamed if not table.names[c] or keys[c]]

@@ -67,15 +67,18 @@ def find_time_columns(table: Table, free: list[int], kinds: dict[int, str]) -> l
     clocks = [c for c in timed if any(map(is_clock, table.sample(c)[:3]))]
     named = [c for c in free if is_time_name(keys[c]) and kinds[c] != "missing"]
     parts = [c for c in free if keys[c] in _CLOCK_NAMES and kinds[c] == "number"]
+    parts = parts if any(_CLOCK_NAMES[keys[column]] == HOUR for column in parts) else []
     dates = [column for column in timed if column not in clocks]
     calendar = [keys.index(name) for name in _CALENDAR_NAMES if name in keys]
     if not dates and len(calendar) == 3 and set(calendar) <= set(free):
         return calendar + (clocks[:1] or parts)
     dates = dates or [column for column in named if column not in clocks and len(keys) > 1]
     if not dates:
-        counters = [c for c in free if keys[c] in _COUNTER_NAMES and (keys[c] or c == 0)]
-        counters = [c for c in counters if kinds[c] == "number" and len(keys) > 1]
-        return (clocks or parts or counters)[:1]
+        # Further right, "t" or "period" is as likely to be a series.
+        leading = next((c for c, kind in kinds.items() if kind != "missing"), 0)
+        counts = keys[leading] in (*_COUNTER_NAMES, "hour", "minute") and len(keys) > leading + 1
+        counts = counts and leading in free and kinds[leading] == "number"
+        return clocks[:1] or [leading] * counts
     # A column that only records when the file was made must not be taken for the time.
     first = min(
         dates, key=lambda c: (len(set(table.sample(c))) == 1 and len(dates) > 1, c not in named)

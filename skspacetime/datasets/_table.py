@@ -3,11 +3,10 @@
 import os
 import re
 import warnings
-from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from itertools import chain
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,18 +15,14 @@ import pandas as pd
 from skspacetime._core.params import check_choice, check_int, list_some
 from skspacetime._core.typing import Array
 from skspacetime.datasets._cells import Kind, clean, kind_of
-from skspacetime.datasets._header import NameTest, find_header, name_key
-from skspacetime.datasets._text import Row, text_rows, to_utf8
+from skspacetime.datasets._header import NameTest, name_key
+from skspacetime.datasets._rows import check_size, collect_rows, take_header
+from skspacetime.datasets._text import text_rows, to_utf8
 from skspacetime.datasets._workbook import workbook_rows
 from skspacetime.exceptions import DataWarning
 
 MAX_BYTES = 500_000_000
-MAX_LINES = 20_000_000
-MAX_VALUES = 100_000_000
-MAX_COLUMNS = 200_000
 
-_HEAD_ROWS = 200
-_BLOCK_CELLS = 500_000
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected workbook. Save it as plain xlsx or CSV",
     b"\x1f\x8b": "a gzip archive. Unpack it",
@@ -38,9 +33,6 @@ _SITE_NAME = re.compile(
     r"(site|station|sensor|detector|cell|link|node|location|counter|segment|series|vds|ap|unique)"
     r"( ?(id|name|no|number|code))?|id|name|variable"
 )
-_SUMMARY = re.compile(
-    r"(grand |sub ?)?totals?|sum|summe|gesamt|average|avg|mean|median|min(imum)?|max(imum)?|count"
-)
 
 
 @dataclass
@@ -49,14 +41,14 @@ class Table:
 
     names: list[str]
     has_header: bool
-    notes: list[str]
+    blocks: list[list[str]]  # runs of rows, each with one NUL-joined text per column
+    lines: Array
+    empty_lines: list[int]
     decimal: str | None
-    point_is_usual: bool
-    lines: Array = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    empty_lines: list[int] = field(default_factory=list)
-    blocks: list[list[str]] = field(default_factory=list)
+    point_is_usual: bool  # whether 1.234 needs no other evidence to be a decimal
+    notes: list[str]
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         return [name_key(name) for name in self.names]
 
@@ -153,10 +145,6 @@ def read_labels(table: Table, columns: list[int]) -> tuple[Array, list[str]]:
     return codes, cells
 
 
-def list_lines(lines: Any) -> str:
-    return f"line{'s' * (len(lines) > 1)} {list_some(lines, 5)}"
-
-
 @contextmanager
 def open_table(
     path: Any,
@@ -189,24 +177,15 @@ def open_table(
             check_size(n_lines, 1)
             rows, separator = text_rows(data, separator, notes)
             point_is_usual = separator not in ";\t"
-        names, has_header, body = _take_header(rows, is_named, header_row, notes)
+        names, has_header, body = take_header(rows, is_named, header_row, notes)
         check_size(n_lines, len(names))
-        table = Table(names, has_header, notes, decimal, point_is_usual)
-        _fill(table, body, is_workbook)
+        blocks, lines, empty_lines = collect_rows(body, names, notes, ragged=is_workbook)
         del data, rows, body
-        yield table
+        yield Table(names, has_header, blocks, lines, empty_lines, decimal, point_is_usual, notes)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
     for note in notes:
         warnings.warn(f"{name}: {note}", DataWarning, stacklevel=4)
-
-
-def check_size(n_rows: int, n_columns: int) -> None:
-    if n_rows > MAX_LINES or n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_VALUES:
-        raise ValueError(
-            f"The table has {n_rows:,} rows or more and {n_columns:,} column(s); the limits are "
-            f"{MAX_LINES:,} rows, {MAX_COLUMNS:,} columns and {MAX_VALUES:,} values."
-        )
 
 
 def _read_bytes(path: Any) -> bytes:
@@ -227,142 +206,3 @@ def _read_bytes(path: Any) -> bytes:
         if data.startswith(mark):
             raise ValueError(f"This is {advice}.")
     return data
-
-
-def _is_empty(cells: list[str]) -> bool:
-    return not (cells and (cells[0].strip() or "".join(cells).strip()))
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and kind_of(cells[0]) == "text" and _is_remark(cells)
-
-
-def _is_remark(cells: list[str]) -> bool:
-    return not any(kind_of(cell) in ("number", "time") for cell in cells[:100])
-
-
-def _extent(cells: list[str]) -> int:
-    return next((n for n in range(len(cells), 0, -1) if cells[n - 1].strip()), 0)
-
-
-def _take_header(
-    rows: Iterator[Row], is_named: NameTest, header_row: int | None, notes: list[str]
-) -> tuple[list[str], bool, Iterator[Row]]:
-    """The column names, whether the file gave them, and the rows that follow."""
-    head: list[Row] = []
-    filled: list[Row] = []
-    n_cells = 0
-    for line, cells in rows:
-        check_size(line, len(cells))
-        if line < (header_row or 0):
-            continue
-        if not _is_empty(cells):
-            filled.append((line, cells))
-            n_cells += len(cells)
-        if filled:
-            head.append((line, cells[: max(_extent(cells), 1)] if _is_empty(cells) else cells))
-        if len(filled) >= _HEAD_ROWS or (n_cells > _BLOCK_CELLS and len(filled) >= 20):
-            break
-    if header_row and not (filled and filled[0][0] == header_row):
-        raise ValueError(f"header_row={header_row} is an empty line, or past the end.")
-    if not filled:
-        raise ValueError("The file is empty.")
-    if header_row is None:
-        header, first = find_header(filled, is_named)
-    else:
-        header, first = (0, 1) if header_row else (None, 0)
-    skipped = [row for position, row in enumerate(filled[:first]) if position != header]
-    if skipped:
-        notes.append(
-            f"Skipped {list_lines([line for line, _ in skipped])} above the data, starting "
-            f"{skipped[0][1][0][:40]!r}. If the column names are elsewhere, set header_row=..."
-        )
-    width = max((_extent(cells) for _, cells in filled[first:]), default=0)
-    if header is None:
-        names = [f"column_{column + 1}" for column in range(width)]
-        if header_row is None:
-            notes.append(
-                "Found no header, so the columns are called column_1 and so on. If a line names "
-                "them, set header_row=..."
-            )
-    else:
-        cells = filled[header][1]
-        names = [clean(cell) for cell in cells[: max(_extent(cells), min(width, len(cells)))]]
-    after = filled[first - 1][0] if first else 0
-    return names, header is not None, chain((row for row in head if row[0] > after), rows)
-
-
-def _fill(table: Table, rows: Iterator[Row], is_workbook: bool) -> None:
-    width, first_name = len(table.names), table.names[0]
-    lines = array("q")
-    block: list[list[str]] = []
-    skipped: list[Row] = []
-    short: list[int] = []
-    for line, cells in rows:
-        start = cells[0].strip() if cells else ""
-        if not start and _is_empty(cells):
-            # A bare line break in a table of several columns cannot be a row of it.
-            if width == 1 or len(cells) > 1 or cells == [""]:
-                table.empty_lines.append(line)
-            continue
-        if (start.startswith("#") and _is_comment(cells)) or (
-            start.lstrip("\ufeff") == first_name and list(map(clean, cells[:width])) == table.names
-        ):
-            skipped.append((line, cells))
-            continue
-        if len(cells) > width:
-            if "".join(cells[width:]).strip() and not _is_remark(cells):
-                raise ValueError(
-                    f"Line {line} has {_extent(cells)} cells, but there are {width} column(s). "
-                    "Put quotes round cells that contain the separator, or check separator=... "
-                    "and header_row=..."
-                )
-            cells = cells[:width]
-        elif len(cells) < width:
-            short.append(line)
-            cells = cells + [""] * (width - len(cells))
-        block.append(cells)
-        lines.append(line)
-        if len(block) * width > _BLOCK_CELLS and len(block) > 100:
-            check_size(len(lines), width)
-            # The last rows stay behind, in case they turn out to be a footer.
-            table.blocks.append(list(map("\0".join, zip(*block[:-50], strict=True))))
-            del block[:-50]
-
-    for _ in range(_footer_length(block)):
-        skipped.append((lines.pop(), block.pop()))
-    if not block:
-        raise ValueError("The file has no rows of data below its header.")
-    table.blocks.append(list(map("\0".join, zip(*block, strict=True))))
-    table.lines = np.array(lines, dtype=np.int64)
-    table.empty_lines = [line for line in table.empty_lines if line < lines[-1]]
-    if skipped:
-        skipped.sort()
-        table.notes.append(
-            f"Skipped {list_lines([line for line, _ in skipped])}, starting "
-            f"{skipped[0][1][0][:40]!r}: a comment, a total or a repeated header."
-        )
-    short = [line for line in short if line <= lines[-1]]
-    if short and not is_workbook:
-        table.notes.append(f"Too few cells on {list_lines(short)}; the last were taken as missing.")
-
-
-def _footer_length(rows: list[list[str]]) -> int:
-    """How many of the last rows are totals or remarks."""
-    for length, cells in enumerate(reversed(rows[-50:])):
-        first = next((cell for cell in cells if cell.strip()), "")
-        if kind_of(first) != "text":
-            return length
-        model = rows[max(len(rows) - 60, 0)]
-        is_total = _SUMMARY.fullmatch(name_key(first)) and (
-            kind_of(model[0]) != "text" or name_key(first).endswith("total")
-        )
-        lone = _extent(cells) == 1 < _extent(model)
-        label = first.rstrip().endswith(":") and kind_of(model[0]) != "text"
-        if not (is_total or lone or label or (_is_remark(cells) and _is_prose(cells, model))):
-            return length
-    return min(len(rows), 50)
-
-
-def _is_prose(cells: list[str], model: list[str]) -> bool:
-    return kind_of(model[0]) != "text" and " " in cells[0].strip() and not _is_remark(model)

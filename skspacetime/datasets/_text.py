@@ -22,6 +22,7 @@ _MARKS = (
 )
 _SEPARATORS = "\t;|,"
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2\xc3\xa8][\x80-\xbf]")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -58,13 +59,15 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, notes: list[str]) -> bytes:
-    try:
-        text = data.decode("cp1252")
-    except UnicodeError:
+    # Western text has its accents one or two at a time; other scripts come in runs.
+    foreign = _NOT_WESTERN.search(data)
+    if foreign:
+        line = data.count(b"\n", 0, foreign.start()) + 1
         raise ValueError(
-            "The file is neither UTF-8 nor Windows-1252. Name its code page with encoding=... "
-            "(such as cp1250, cp1251, cp932 or gbk)."
-        ) from None
+            f"Line {line} is neither UTF-8 nor Windows-1252, or the file mixes the two. Name its "
+            "code page with encoding=... (such as cp1250, cp1251, cp932 or gbk)."
+        )
+    text = data.decode("cp1252")
     odd = re.search(r"[^\x00-\x7f]", text)
     at = odd.start() if odd else 0
     sample = text[max(at - 12, text.rfind("\n", 0, at) + 1) : at + 12].splitlines()[0]
@@ -83,7 +86,10 @@ def text_rows(data: bytes, separator: str | None, notes: list[str]) -> tuple[Ite
         separator = separator or declared[1].decode()
         data = b"\n" + data[declared.end() :]
     if separator is None:
-        return _split(data, found := _find_separator(data, notes)), found
+        found = _find_separator(data, notes)
+        if found == "\0":  # pandas writes a gap in a single column as "", to tell it from no row.
+            data = re.sub(rb'(?m)^""(?=\r?$)', b"nan", data)
+        return _split(data, found), found
     separator = _SEPARATOR_NAMES.get(separator, separator) if isinstance(separator, str) else ""
     if len(separator) != 1 or separator in '"\r\n':
         raise ValueError("separator=... must be one character, 'tab' or 'space'.")
@@ -158,7 +164,10 @@ def _score(lines: list[str], separator: str) -> float:
     regular = Counter(map(len, split)).most_common(1)[0][1]
     cells = [cell for row in split[-20:] for cell in row[:20]]
     rivals = [other for other in _SEPARATORS if other != separator]
-    uncut = sum(any(r in cell for r in rivals) and kind_of(cell) == "text" for cell in cells)
+    uncut = sum(
+        "\t" in cell.strip() or (any(r in cell for r in rivals) and kind_of(cell) == "text")
+        for cell in cells
+    )
     return max((len(split) + regular) / (2 * len(rows)) - uncut / len(cells), 0.01)
 
 
@@ -177,7 +186,7 @@ def _is_one_column(lines: list[str], notes: list[str]) -> bool:
     body = [
         line for line, kind in zip(lines[first:], kinds[first:], strict=True) if kind != "missing"
     ]
-    if any("," in line and kind_of(line.strip('"')) != "number" for line in body[:-1]):
+    if any(_has_data(line.split(",")) and kind_of(line.strip('"')) != "number" for line in body):
         return False
     if all("," in line and '"' not in line for line in body):
         notes.append(

@@ -10,8 +10,9 @@ import pandas as pd
 
 from skspacetime._core.typing import Array
 from skspacetime.datasets._cells import DAY, HOUR, MINUTE, SECOND
+from skspacetime.datasets._rows import list_lines
 from skspacetime.datasets._stamps import Stamps
-from skspacetime.datasets._table import Table, list_lines
+from skspacetime.datasets._table import Table
 
 _USUAL_STEPS = np.array(
     [n * SECOND for n in (1, 2, 5, 10, 15, 20, 30, 60, 90)]
@@ -156,6 +157,8 @@ def _place_undated(table: Table, stamps: Stamps, sites: Array) -> tuple[Array, p
                 raise ValueError(f"The time jumps far ahead on line {table.lines[row]}. Mistyped?")
             if stamps.kind == "clock":
                 table.notes.append("The times have no dates, so the rows are numbered instead.")
+            if absent := int(nearest[-1]) + 1 - len(distinct):
+                table.notes.append(f"Added {absent:,} row(s) of missing values for absent steps.")
             return nearest.astype(np.intp)[positions], pd.RangeIndex(int(nearest[-1]) + 1)
         if not sites.any() and (np.diff(ticks) < 0).any():
             raise ValueError(
