@@ -1,0 +1,101 @@
+"""Which columns of ``X`` are durations, censoring flags and covariates."""
+
+from typing import Any, TypedDict
+
+import numpy as np
+
+from skspacetime._core.params import list_some
+from skspacetime._core.table import Table
+from skspacetime._core.typing import Array
+
+FLAG = "censored"
+
+
+class Layout(TypedDict):
+    side: list[int]  # positions in X of the covariates, then of the flags
+    n_flags: int
+    flags: Array | None  # (runs,), into ``side``
+    exog: Array  # (runs, covariates), into ``side``
+    exog_names: list[str]
+
+
+def companion(run: Any, name: Any) -> str:
+    """The label of the column that holds something about one run's events."""
+    return f"{run}_{name}"
+
+
+def find_layout(table: Table, censored: Any, exog: Any) -> Layout:
+    labels = [] if table.columns is None or table.ndim == 1 else list(table.columns)
+    places = {label: position for position, label in enumerate(labels)}
+    if isinstance(censored, str) and censored == "auto":
+        has_flags = FLAG in places or any(companion(label, FLAG) in places for label in labels)
+        censored = FLAG if has_flags else None
+
+    def position_of(name: Any, parameter: str) -> int:
+        if np.isscalar(name) and name in places:
+            return places[name]
+        is_position = isinstance(name, int | np.integer) and not isinstance(name, bool)
+        if is_position and -table.width <= name < table.width:
+            return int(name) % table.width
+        hint = "" if labels else " X has no column labels, so give positions."
+        raise ValueError(f"{parameter} names {name!r}, which is not a column of X.{hint}")
+
+    def resolve(entry: Any, parameter: str) -> list[int] | str:
+        """Positions, or a name that stands for one companion column per run."""
+        is_stem = isinstance(entry, str) and entry not in places
+        if is_stem and any(companion(label, entry) in places for label in labels):
+            return str(entry)
+        return [position_of(name, parameter) for name in _listed(entry, parameter, table)]
+
+    entries = [] if exog is None else _listed(exog, "exog", table)
+    groups = [resolve(entry, "exog") for entry in entries]
+    if censored is not None:
+        groups.append(resolve(censored, "censored"))
+    side: set[int] = set()
+    for group in groups:
+        if isinstance(group, str):
+            names = [companion(label, group) for label in labels]
+            group = [places[name] for name in names if name in places]
+        side.update(group)
+    runs = [position for position in range(table.width) if position not in side]
+    if not runs:
+        raise ValueError("exog and censored name every column of X, which leaves no durations.")
+
+    columns = np.empty((len(runs), len(groups)), dtype=np.intp)
+    for k, group in enumerate(groups):
+        if isinstance(group, str):
+            names = [companion(labels[position], group) for position in runs]
+            if absent := [name for name in names if name not in places]:
+                raise ValueError(
+                    f"X lacks the columns {list_some(absent)}. Add them, or name the columns "
+                    "that are not durations in exog."
+                )
+            group = [places[name] for name in names]
+        if len(group) != len(runs) and (len(group) != 1 or k == len(entries)):
+            raise ValueError(
+                f"{'censored' if k == len(entries) else 'exog'} lists {len(group)} column(s) for "
+                f"{len(runs)} runs of durations. Give one for each, or name covariates in exog."
+            )
+        columns[:, k] = group
+    if sum(len(set(column)) for column in columns.T) > len(side):
+        raise ValueError("exog and censored name a column twice.")
+
+    flags = [] if censored is None else list(dict.fromkeys(columns[:, -1].tolist()))
+    ordered = list(dict.fromkeys(columns[:, : len(entries)].T.ravel().tolist())) + flags
+    within = np.zeros(table.width, dtype=np.intp)
+    within[ordered] = np.arange(len(ordered))
+    return Layout(
+        side=ordered,
+        n_flags=len(flags),
+        flags=within[columns[:, -1]] if flags else None,
+        exog=within[columns[:, : len(entries)]],
+        exog_names=[str(entry if np.isscalar(entry) else entry[0]) for entry in entries],
+    )
+
+
+def _listed(entry: Any, parameter: str, table: Table) -> list[Any]:
+    if np.isscalar(entry):
+        return [entry]
+    if not hasattr(entry, "__len__") or not 0 <= len(entry) <= table.width:
+        raise ValueError(f"{parameter} must name columns of X, not hold their values.")
+    return list(entry)

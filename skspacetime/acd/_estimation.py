@@ -1,0 +1,187 @@
+"""Maximum likelihood: starting values, bounds and standard errors."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skspacetime._core.typing import Array
+from skspacetime.acd._distributions import FAMILIES, guess_log_shapes
+from skspacetime.acd._likelihood import Likelihood, Sample, Slopes
+from skspacetime.acd._model import Model
+from skspacetime.acd._newton import maximize
+from skspacetime.acd._recursion import OBSERVED
+
+_TOLERANCE = 1e-7
+_MOST_STEPS = 200
+_STARTS = (0.07, 0.88), (0.2, 0.55), (0.2, 0.0), (0.015, 0.975)
+_CLEAR_Z = 4.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    loglik: float
+    converged: bool
+
+
+def climb(
+    starts: list[Model], sample: Sample, tolerance: float = _TOLERANCE, steps: int = _MOST_STEPS
+) -> tuple[Fit, Slopes]:
+    """Maximise from the best of these models, which differ in their parameters only.
+
+    The log-likelihood is that which the last step promises, so it is good to ``tolerance``.
+    """
+    template = starts[0]
+    last: list[Slopes] = []
+    mixing = _mixing(template)
+    bounds = _bounds(template)
+
+    def evaluate(point: Array) -> tuple[float, Likelihood]:
+        likelihood = Likelihood(_with_parameters(template, mixing @ point), sample)
+        return likelihood.total, likelihood
+
+    def slopes(likelihood: Likelihood) -> tuple[Array, Array]:
+        last.clear()
+        last.append(likelihood.slopes())
+        return last[0].gradient @ mixing, mixing.T @ last[0].hessian @ mixing
+
+    points = [np.clip(_unmixed(start), *bounds) for start in starts]
+    with np.errstate(all="ignore"):
+        result = maximize(evaluate, slopes, points, bounds, tolerance, steps)
+    model = _with_parameters(template, mixing @ result.ahead)
+    return Fit(model, result.expected, result.converged), last[0]
+
+
+def fit_one_regime(template: Model, sample: Sample) -> tuple[Fit, Slopes]:
+    """Fit from scratch. Weak dependence leaves several maxima, so it gets several starts."""
+    events, (p, q) = sample.events, template.order
+    lengths = events.length[events.tape.kind == OBSERVED]
+    log_lengths = np.log(lengths / template.scale)
+    log_shapes = guess_log_shapes(template.distribution, float(log_lengths.var()))[None]
+    template = replace(template, log_shapes=log_shapes, pilot=log_shapes)
+
+    def start(alpha: float, beta: float) -> Model:
+        alpha, beta = alpha * (p > 0), beta * (q > 0)
+        omega = 1 - alpha - beta
+        if template.log_form:
+            omega, beta = -alpha * log_lengths.mean(), (alpha + beta) * (q > 0)
+        coef = np.zeros((1, 1 + p + q))
+        coef[0, 0], coef[0, 1 : 1 + p][:1], coef[0, 1 + p :][:1] = omega, alpha, beta
+        return replace(template, coef=coef)
+
+    if is_constant(sample):
+        model = replace(start(0, 0), effect=np.zeros_like(template.effect))
+        likelihood = Likelihood(model, sample)
+        return Fit(model, likelihood.total, True), likelihood.slopes()
+    starts = [start(*pair) for pair in (_STARTS if q else _STARTS[2:3])]
+    best = climb(starts[:2], sample)
+    if q and not _is_clear(*best):
+        # Without alpha, beta would only trace a path from the first value, so it is held at zero.
+        rivals = [best, *(climb([model], sample) for model in [*starts, start(0, 0)])]
+        rivals = [rival for rival in rivals if not _is_trend(rival[0].model)]
+        if not rivals:
+            static = climb([replace(start(0, 0), order=(p, 0), coef=np.eye(1, 1 + p))], sample)[0]
+            model = replace(static.model, order=(p, q), coef=np.zeros((1, 1 + p + q)))
+            model.coef[:, : 1 + p] = static.model.coef
+            with np.errstate(all="ignore"):
+                rivals = [(replace(static, model=model), Likelihood(model, sample).slopes())]
+        top = max(rival[0].loglik for rival in rivals)
+        best = next(rival for rival in rivals if not rival[0].loglik < top - 1e-5)
+    return settle(*best, sample)
+
+
+def settle(fit: Fit, slopes: Slopes, sample: Sample) -> tuple[Fit, Slopes]:
+    """Fill in unseen lengths by the fitted shapes and fit again, until these stand still."""
+    if not sample.events.impute:
+        return replace(fit, model=replace(fit.model, pilot=fit.model.log_shapes)), slopes
+    for _ in range(4):
+        if np.allclose(fit.model.pilot, fit.model.log_shapes, rtol=0, atol=1e-3):
+            break
+        fit, slopes = climb([replace(fit.model, pilot=fit.model.log_shapes)], sample)
+    return fit, slopes
+
+
+def is_constant(sample: Sample) -> bool:
+    """Whether all durations are the same, which leaves the likelihood without a maximum."""
+    lengths = sample.events.length[sample.events.informative]
+    return bool(lengths.min() == lengths.max())
+
+
+def parameters(model: Model) -> Array:
+    return np.concatenate([model.coef.ravel(), model.effect, model.log_shapes.ravel()])
+
+
+def covariances(model: Model, slopes: Slopes) -> tuple[Array, Array, Array]:
+    """The ordinary and the sandwich covariance of ``parameters``, and which of them have one.
+
+    Parameters on a bound are taken as fixed. So are those that the data cannot tell apart.
+    """
+    mixing, (low, high), point = _mixing(model), _bounds(model), _unmixed(model)
+    free = (point > low + 1e-12) & (point < high - 1e-12)
+    with np.errstate(all="ignore"):
+        information = -(mixing.T @ slopes.hessian @ mixing)
+        products = slopes.score_products()
+    if not np.isfinite(information.sum() + products.sum()):
+        return np.zeros_like(mixing), np.zeros_like(mixing), np.zeros_like(free)
+    free &= information.diagonal() > 0
+    unit = np.sqrt(information.diagonal()[free])[:, None]
+    sizes, directions = np.linalg.eigh(information[free][:, free] / unit / unit.T)
+    sound = sizes > 1e-10
+    basis = mixing[:, free] @ (directions[:, sound] / unit)
+    ordinary = (basis / sizes[sound]) @ basis.T
+    free[free] = (directions[:, ~sound] ** 2).sum(axis=1) < 1e-4
+    return ordinary, ordinary @ products @ ordinary, free
+
+
+def _is_clear(fit: Fit, slopes: Slopes) -> bool:
+    """Whether the first alpha is far from zero."""
+    ordinary, _, known = covariances(fit.model, slopes)
+    alpha = fit.model.coef[0, 1]
+    return fit.converged and bool(known[1] and alpha**2 > _CLEAR_Z**2 * ordinary[1, 1])
+
+
+def _is_trend(model: Model) -> bool:
+    p = model.order[0]
+    return not model.coef[0, 1 : 1 + p].any() and bool(model.coef[0, 1 + p :].any())
+
+
+def _with_parameters(template: Model, values: Array) -> Model:
+    first, second = template.coef.size, template.coef.size + template.effect.size
+    return replace(
+        template,
+        coef=values[:first].reshape(template.coef.shape),
+        effect=values[first:second],
+        log_shapes=values[second:].reshape(template.log_shapes.shape),
+    )
+
+
+def _mixing(model: Model) -> Array:
+    """From the optimiser's coordinates to the parameters.
+
+    The log form forgets its start only if beta - alpha is within (-1, 1), so that is what the
+    optimiser bounds.
+    """
+    mixing = np.eye(model.coef.size + model.effect.size + model.log_shapes.size)
+    if model.log_form:
+        lags = np.arange(1, min(model.order) + 1)
+        mixing[model.order[0] + lags, lags] = 1
+    return mixing
+
+
+def _unmixed(model: Model) -> Array:
+    point = parameters(model)
+    return 2 * point - _mixing(model) @ point if model.log_form else point
+
+
+def _bounds(model: Model) -> tuple[Array, Array]:
+    (p, q), n_regimes = model.order, len(model.coef)
+    if model.log_form:
+        limit = 0.999 if q < 2 else q
+        coef = [(-np.inf, np.inf)] + [(-0.999, 2.0)] * p + [(-limit, limit)] * q
+    elif n_regimes == 1:
+        coef = [(1e-9, np.inf)] + [(0.0, np.inf)] * p + [(0.0, 1.0)] * q
+    else:
+        coef = [(-np.inf if p else 1e-9, np.inf)] + [(0.0, np.inf)] * p + [(0.0, 2.0)] * q
+    shapes = [(np.log(shape.low), np.log(shape.high)) for shape in FAMILIES[model.distribution][1]]
+    low, high = np.array(coef * n_regimes + [(-10, 10)] * model.effect.size + shapes * n_regimes).T
+    return low, high

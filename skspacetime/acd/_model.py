@@ -1,0 +1,91 @@
+"""The numbers that define a duration model."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from skspacetime._core.typing import Array
+from skspacetime.acd._distributions import Law, make_law
+
+CEILING = 1e12
+"""The largest expected duration, in training means."""
+
+_LARGEST_EFFECT = 30.0
+_PIECES = 48
+
+
+@dataclass(frozen=True)
+class Model:
+    """Coefficients are in units of the training mean, and of the covariates' deviations."""
+
+    distribution: str
+    log_form: bool
+    order: tuple[int, int]
+    delay: int
+    scale: float  # the training mean, which is also every run's first expected duration
+    resolution: float  # 0 for exact durations
+    smallest: float  # zeros are taken as shorter than this
+    exog_mean: Array
+    exog_spread: Array
+    floor: float  # of the expected duration
+    thresholds: Array  # in the user's units
+    coef: Array  # (regimes, 1 + p + q): omega, alphas, betas
+    effect: Array  # (covariates,)
+    log_shapes: Array  # (regimes, shapes)
+    pilot: Array  # the log-shapes by which unseen parts of durations are filled in
+
+    @property
+    def depth(self) -> int:
+        """How many earlier events the recursion reads."""
+        return max(*self.order, self.delay)
+
+    @property
+    def law(self) -> Law:
+        return make_law(self.distribution, self.log_shapes)
+
+    @property
+    def persistence(self) -> Array:
+        return self.coef[:, 1 + self.order[0] * self.log_form :].sum(axis=1)
+
+    def standardize(self, exog: Array) -> Array:
+        """Covariates along the last axis; a missing one counts as its mean."""
+        if not exog.size:
+            return exog
+        with np.errstate(over="ignore"):
+            return np.clip(np.nan_to_num((exog - self.exog_mean) / self.exog_spread), -1e9, 1e9)
+
+    def factor(self, covariates: Array) -> Array:
+        """What turns the recursion's level into a duration, given standardised covariates."""
+        if not self.effect.size:
+            return np.full(covariates.shape[:-1], self.scale)
+        shift = np.clip(covariates @ self.effect, -_LARGEST_EFFECT, _LARGEST_EFFECT)
+        return self.scale * np.exp(shift)
+
+    def expected(self, level: Array, factor: Array) -> Array:
+        return factor * (np.exp(level) if self.log_form else level)
+
+    def imputation(self) -> tuple[Array, Array]:
+        """Each regime's spline from ln(u) to what an error known to exceed u is taken to be."""
+        parts = [_imputation(self.distribution, self.log_form, tuple(row)) for row in self.pilot]
+        return np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
+
+
+@lru_cache(maxsize=64)
+def _imputation(
+    distribution: str, log_form: bool, log_shapes: tuple[float, ...]
+) -> tuple[Array, Array]:
+    """The first knot and spacing, then the pieces of ln E[e | e > u] or of E[ln e | e > u]."""
+    law = make_law(distribution, np.array([log_shapes])).at(0)
+    first, last, far = np.log(np.maximum(law.error_at(np.array([-1e-7, -18.0, -36.0])), 1e-250))
+    knots = np.linspace(first, last, _PIECES + 1)
+    if log_form:
+        fine = np.linspace(first, far, 6000)
+        survival = np.exp(law.log_survival(law.standardize(fine)))
+        beyond = (np.cumsum(survival[::-1])[::-1] - survival / 2) * (fine[1] - fine[0])
+        values = np.interp(knots, fine, fine + beyond / np.maximum(survival, 1e-300))
+    else:
+        values = np.log(np.exp(knots) + law.remaining(np.exp(knots)))
+    spline = CubicSpline(knots, values, bc_type=((1, 0.0), (1, 1.0)))
+    return np.array([first, knots[1] - first]), spline.c.T

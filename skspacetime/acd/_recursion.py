@@ -1,0 +1,188 @@
+"""The recursion for the expected duration, and its derivatives.
+
+Runs lie end to end on one tape, each after a few slots that hold its past.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspacetime._core.jit import kernel
+from skspacetime._core.typing import Array
+from skspacetime.acd._model import CEILING, Model
+
+# What a slot holds. The first two are given; the recursion fills the rest.
+COLD = 0  # the time before a run's first event
+PAST = 1
+NEXT = 2  # an event yet to come, of which only the expectation is wanted
+OBSERVED = 3
+DRAWN = 4
+CENSORED = 5
+MISSING = 6
+
+_NO_DRAWS = np.empty((0, 0))
+_NO_IMPUTATION = np.empty((0, 2)), np.empty((0, 0, 4))
+
+
+@dataclass(frozen=True)
+class Tape:
+    """One entry per slot."""
+
+    kind: Array
+    level: Array  # the expected duration over ``factor``, or the logarithm of that
+    fed: Array  # what alpha multiplies in later slots
+    mark: Array  # the recorded duration, which sets later regimes
+    factor: Array
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A filled tape, with what its derivatives need."""
+
+    tape: Tape
+    regime: Array
+    live: Array  # the level followed the recursion, rather than being given or capped
+    slope: Array  # of the log of the error that was fed back, in the log of the recorded one
+    bend: Array
+
+
+def run(
+    model: Model, tape: Tape, length: Array, draws: Array = _NO_DRAWS, *, impute: bool = False
+) -> Trace:
+    """Fill the tape in place. ``length`` is each duration, or the bound of a censored one.
+
+    ``draws`` has an error per regime and slot. ``impute`` must be set if a slot is censored or
+    missing.
+    """
+    n = len(tape.kind)
+    regime, live = np.zeros(n, dtype=np.intp), np.zeros(n, dtype=np.bool_)
+    slope, bend = np.ones(n if impute else 0), np.zeros(n if impute else 0)
+    low, high = model.floor, CEILING
+    if model.log_form:
+        low, high = math.log(low), math.log(high)
+    settings = model.order[0], model.delay, model.log_form, model.resolution, low, high
+    spline = model.imputation() if impute else _NO_IMPUTATION
+    given = model.coef, model.thresholds, settings, *spline, tape.kind, length, tape.factor, draws
+    _fill(*given, tape.level, tape.fed, tape.mark, regime, live, slope, bend)
+    return Trace(tape, regime, live, slope, bend)
+
+
+@kernel(writes=("level", "fed", "mark", "regime", "live", "slope", "bend"))
+def _fill(
+    coef: Array,
+    thresholds: Array,
+    settings: tuple[int, int, bool, float, float, float],
+    knots: Array,
+    pieces: Array,
+    kind: Array,
+    length: Array,
+    factor: Array,
+    draws: Array,
+    level: Array,
+    fed: Array,
+    mark: Array,
+    regime: Array,
+    live: Array,
+    slope: Array,
+    bend: Array,
+) -> None:
+    p, delay, log_form, resolution, low, high = settings
+    q = coef.shape[1] - 1 - p
+    for i in range(len(kind)):
+        if kind[i] <= PAST:
+            continue
+        j = 0
+        for k in range(len(thresholds)):
+            j += mark[i - delay] > thresholds[k]
+        h = coef[j, 0]
+        for lag in range(1, p + 1):
+            h += coef[j, lag] * fed[i - lag]
+        for lag in range(1, q + 1):
+            h += coef[j, p + lag] * level[i - lag]
+        if p > 0 and kind[i - 1] == COLD:
+            h = 0.0 if log_form else 1.0
+        elif low < h < high:
+            live[i] = True
+        else:
+            h = low if h <= low else high
+        level[i], regime[i] = h, j
+
+        x = length[i]
+        if kind[i] == DRAWN:
+            x = mark[i] = (math.exp(h) if log_form else h) * factor[i] * draws[j, i]
+            if resolution > 0:
+                mark[i] = np.ceil(x / resolution) * resolution
+                x = mark[i] - resolution / 2
+        if kind[i] == OBSERVED or kind[i] == DRAWN:
+            x /= factor[i]
+            fed[i] = math.log(x + 1e-300) - h if log_form else x
+        elif kind[i] == MISSING:
+            fed[i] = pieces[j, 0, 3] if log_form else h
+            slope[i] = 0.0
+            if not mark[i] > 0:
+                mark[i] = mark[i - 1]
+        elif kind[i] == CENSORED:
+            t = math.log(x / factor[i] + 1e-300) - (h if log_form else math.log(h)) - knots[j, 0]
+            t = t if t > 0 else 0.0
+            span = knots[j, 1] * (pieces.shape[1] - 1e-9)
+            inside = t if t < span else span
+            k = int(inside / knots[j, 1])
+            d = inside - k * knots[j, 1]
+            a, b, c = pieces[j, k, 0], pieces[j, k, 1], pieces[j, k, 2]
+            filled = ((a * d + b) * d + c) * d + pieces[j, k, 3] + t - inside
+            fed[i] = filled if log_form else h * math.exp(filled)
+            slope[i] = (3 * a * d + 2 * b) * d + c
+            bend[i] = 6 * a * d + 2 * b if 0 < t < span else 0.0
+
+
+@kernel(writes=("jacobian", "by_level", "by_fed"))
+def differentiate(
+    coef: Array,
+    p: int,
+    regime: Array,
+    live: Array,
+    level: Array,
+    fed: Array,
+    pull: Array,
+    push: Array,
+    jacobian: Array,
+    by_level: Array,
+    by_fed: Array,
+) -> None:
+    """Carry derivatives forwards and backwards along a filled tape.
+
+    ``pull`` and ``push`` are the derivatives of each fed value in its own level and in the
+    covariates' effects. ``jacobian`` (parameters, slots) gets those of the levels. ``by_level``
+    arrives with each slot's own derivative of the likelihood and leaves with the total, and
+    ``by_fed`` gets the same for the fed values. ``jacobian`` and ``by_fed`` arrive as zeros.
+    """
+    width = coef.shape[1]
+    q = width - 1 - p
+    deepest = p if p > q else q
+    for i in range(len(live)):
+        if not live[i]:
+            continue
+        j = regime[i]
+        jacobian[j * width, i] = 1.0
+        for lag in range(1, deepest + 1):
+            carry = 0.0
+            if lag <= p:
+                carry += coef[j, lag] * pull[i - lag]
+                jacobian[j * width + lag, i] += fed[i - lag]
+                for k in range(push.shape[0]):
+                    jacobian[coef.size + k, i] += coef[j, lag] * push[k, i - lag]
+            if lag <= q:
+                carry += coef[j, p + lag]
+                jacobian[j * width + p + lag, i] += level[i - lag]
+            now, before = np.uintp(i), np.uintp(i - lag)  # unsigned, to spare the wrap-around
+            for k in range(jacobian.shape[0]):
+                jacobian[k, now] += carry * jacobian[k, before]
+    for i in range(len(live) - 1, -1, -1):
+        total = by_level[i] + by_fed[i] * pull[i] if live[i] else 0.0
+        by_level[i] = total
+        if live[i]:
+            for lag in range(1, p + 1):
+                by_fed[i - lag] += coef[regime[i], lag] * total
+            for lag in range(1, q + 1):
+                by_level[i - lag] += coef[regime[i], p + lag] * total
