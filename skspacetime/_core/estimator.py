@@ -12,7 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.params import check_cells, list_some
-from skspacetime._core.placement import Placement, begin_history, extend_history, place
+from skspacetime._core.placement import History, Placement, begin_history, extend_history, place
 from skspacetime._core.rows import Rows, blank_rows
 from skspacetime._core.storage import Stored
 from skspacetime._core.table import Table, as_table, require_observations
@@ -57,6 +57,8 @@ class TimeEstimator(Stored, BaseEstimator):
     """
 
     _rows_are_events = False
+    _history_: History
+    _state_: State
 
     def _fit(self, rows: Rows) -> State | None:
         """Learn from the rows. May return the state after them, to save a pass."""
@@ -174,7 +176,7 @@ class TimeEstimator(Stored, BaseEstimator):
 
 def _find_exog(exog: Any, table: Table) -> Array:
     """The positions of the covariates, which are named by label or else by position."""
-    names = [] if exog is None else [exog] if np.isscalar(exog) else exog
+    names: Any = [] if exog is None else [exog] if np.isscalar(exog) else exog
     if np.ndim(names) != 1 or len(names) > table.width:
         raise ValueError(
             "exog must list the columns of X that are covariates, not hold their values."

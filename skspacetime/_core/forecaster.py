@@ -47,6 +47,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     """
 
     horizon: int
+    _output_: dict[str, Any]
 
     def _forecast(self, state: State, future: Rows) -> Array:
         """Forecasts for the rows after the state, of which only times and covariates are known."""
@@ -279,7 +280,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def _like(self, located: Located, values: Array) -> Data:
         """Answers for the user's rows, in the user's kind of container."""
-        output: dict[str, Any] = self._output_
+        output = self._output_
         index = located.table.index if output["pandas"] else None
         if output["ndim"] is None:
             return wrap(values, index, located.rows.labels, located.table.ndim)
@@ -287,7 +288,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def _ahead(self, values: Array) -> Data:
         """Answers for the rows after the last one seen."""
-        output: dict[str, Any] = self._output_
+        output = self._output_
         index = None
         if output["pandas"] and self._columns_ is not None:
             index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))

@@ -1,0 +1,346 @@
+"""The STARIMA estimator."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from skspacetime._core.estimator import Located
+from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.params import check_cells, check_int, make_rng
+from skspacetime._core.rows import Rows
+from skspacetime._core.summary import Summary, estimates_table
+from skspacetime._core.typing import Array, Data, State
+from skspacetime.exceptions import InstabilityWarning
+from skspacetime.starima import _intervals, _model
+from skspacetime.starima._diagnostics import information_criteria, residual_check, training_check
+from skspacetime.starima._fitting import Fit, fit_model
+from skspacetime.starima._recursion import filter_rows
+from skspacetime.starima._settings import Settings, read_settings
+from skspacetime.starima._stability import is_stable
+from skspacetime.starima._terms import term_name, unpack
+
+_CHUNK_CELLS = 1_000_000
+
+
+class STARIMAForecaster(BaseForecaster):
+    """Space-time ARIMA: each site follows its own past and its neighbours'.
+
+    Parameters
+    ----------
+    weights : matrix or list of matrices, optional
+        ``W1`` or ``[W1, W2, ...]``, used as given; entry ``[i, j]`` is how much site ``j`` feeds
+        site ``i``. Dense, sparse, a labelled DataFrame, or a libpysal or networkx graph. ``None``
+        means no neighbours.
+    order : (p, d, q), default=(1, 0, 0)
+        AR lags, differences and MA lags.
+    spatial_order : int or sequence of int, default=1
+        The highest spatial lag, for all time lags or for each AR lag.
+    horizon : int, default=1
+        How many rows ahead ``predict`` forecasts.
+    ma_spatial_order : int or sequence of int, optional
+        The same for the MA lags; by default the highest of ``spatial_order``.
+    ar_mask, ma_mask : boolean array, optional
+        Exactly which terms to fit, indexed ``[time lag - 1, spatial lag]``, in place of the
+        spatial orders.
+    seasonal_order : (P, D, Q, s), optional
+        Multiplicative terms and differences at multiples of ``s`` rows.
+    fit_intercept : bool, default=True
+        Whether an undifferenced model removes each site's mean.
+    drift : bool, default=False
+        Whether a differenced model removes each site's mean difference.
+    exog : list of labels or positions, optional
+        Columns of ``X`` that are covariates. Each site gets its own coefficients.
+    profile : int or sequence of int, optional
+        Periods, in rows, of a smoothed seasonal profile per site, such as ``(24, 168)``.
+    split_weekend : bool, default=True
+        Let the profile treat two days in seven apart, where that predicts better.
+    shrinkage : float, optional
+        Give each site its own AR coefficients (or direct ones), drawn toward the pooled ones as if
+        by so many rows. 0 frees them fully; ``None`` pools them.
+    learn_weights : bool, default=False
+        Replace each given matrix by an upstream and a downstream one, weighted by lead and lag in
+        the training rows. With no ``weights``, find each site's neighbours.
+    n_neighbours : int, default=6
+        How many neighbours to find, for ``learn_weights`` and the extra term ``"neighbours"``.
+    direct : bool, default=False
+        Correct the forecast at each lead time up to ``horizon`` by a regression fitted for it.
+    extra_terms : sequence of str, optional
+        More regressors for that regression, which they switch on: ``"history"``, ``"profile"``,
+        ``"network"``, ``"neighbours"`` and ``"regimes"``.
+    loss : {"squared", "huber"}, default="squared"
+        Huber's loss keeps spikes from steering the coefficients.
+    intervals : {"gaussian", "calibrated"}, default="gaussian"
+        From the moving-average expansion, or from out-of-sample errors on the last fifth of the
+        training rows, rescaled by each site's recent errors. The latter costs a second fit.
+    bounds : (lower, upper) or "auto", optional
+        Limits on forecasts and intervals; either may be ``None``. ``"auto"`` keeps a site at or
+        above zero until it is seen below.
+    max_iter : int, default=100
+        The most Gauss-Newton steps.
+
+    Attributes
+    ----------
+    ar_, ma_, seasonal_ar_, seasonal_ma_ : ndarray
+        Pooled coefficients, indexed ``[time lag - 1, spatial lag]``. MA terms are added.
+    ar_se_, ma_se_, seasonal_ar_se_, seasonal_ma_se_ : ndarray
+        Their standard errors.
+    site_ar_ : ndarray of shape (sites, p, spatial lags)
+    weights_ : list of sparse matrices
+        Spatial lags 1, 2, ... as used, in the order of the columns.
+    mean_, drift_ : ndarray of shape (sites,)
+    profiles_ : list of ndarray of shape (period, sites)
+        With dates, row 0 is a Monday's midnight; otherwise the phase of the first training row.
+    exog_coef_, exog_se_ : ndarray of shape (covariates, sites)
+    direct_coef_ : DataFrame
+        The direct stage's coefficients by term and lead time, averaged over the sites.
+    sigma2_ : float
+        The mean squared one-step error of the recursion; ``site_sigma2_`` has each site's.
+    loglik_, aic_, bic_ : float
+        Of the recursion, conditional on its first rows.
+    is_stationary_, is_invertible_ : bool
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from skspacetime import STARIMAForecaster
+    >>> from skspacetime.datasets import make_starima
+    >>> from skspacetime.spatial import square_weights
+    >>> W = square_weights(5, 5)
+    >>> X = make_starima(W, 1000, ar=[[0.5, 0.3]], random_state=0)
+    >>> model = STARIMAForecaster(weights=W, order=(1, 0, 0)).fit(X)
+    >>> model.ar_.round(1)
+    array([[0.5, 0.3]])
+    >>> model.forecast(10).shape
+    (10, 25)
+    """
+
+    def __init__(
+        self,
+        weights: Any = None,
+        order: tuple[int, int, int] = (1, 0, 0),
+        spatial_order: int | Sequence[int] = 1,
+        horizon: int = 1,
+        *,
+        ma_spatial_order: int | Sequence[int] | None = None,
+        ar_mask: Any = None,
+        ma_mask: Any = None,
+        seasonal_order: tuple[int, int, int, int] | None = None,
+        fit_intercept: bool = True,
+        drift: bool = False,
+        exog: Any = None,
+        profile: int | Sequence[int] | None = None,
+        split_weekend: bool = True,
+        shrinkage: float | None = None,
+        learn_weights: bool = False,
+        n_neighbours: int = 6,
+        direct: bool = False,
+        extra_terms: Sequence[str] | None = None,
+        loss: str = "squared",
+        intervals: str = "gaussian",
+        bounds: Any = None,
+        max_iter: int = 100,
+    ) -> None:
+        self.weights = weights
+        self.order = order
+        self.spatial_order = spatial_order
+        self.horizon = horizon
+        self.ma_spatial_order = ma_spatial_order
+        self.ar_mask = ar_mask
+        self.ma_mask = ma_mask
+        self.seasonal_order = seasonal_order
+        self.fit_intercept = fit_intercept
+        self.drift = drift
+        self.exog = exog
+        self.profile = profile
+        self.split_weekend = split_weekend
+        self.shrinkage = shrinkage
+        self.learn_weights = learn_weights
+        self.n_neighbours = n_neighbours
+        self.direct = direct
+        self.extra_terms = extra_terms
+        self.loss = loss
+        self.intervals = intervals
+        self.bounds = bounds
+        self.max_iter = max_iter
+
+    def simulate(
+        self, steps: int, n_paths: int = 1, *, exog: Data = None, random_state: Any = None
+    ) -> Array:
+        """Draw future paths with Gaussian shocks of each site's own variance.
+
+        Parameters
+        ----------
+        steps : int
+        n_paths : int, default=1
+        exog : array-like of shape (steps, covariates), optional
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        ndarray of shape (n_paths, steps, series)
+        """
+        future, model, rng = self._future(steps, exog), self._model_, make_rng(random_state)
+        n_paths = check_int("n_paths", n_paths, high=10**7)
+        check_cells(f"n_paths={n_paths}", n_paths, *future.values.shape)
+        centre = _model.forecast_ahead(model, self._state_, future)
+        paths = []
+        for _ in range(n_paths):
+            shocks = rng.standard_normal(centre.shape) * np.sqrt(model["variance"])
+            response = filter_rows(model["operator"], future.values, shocks=shocks)[0] + shocks
+            path = self._bounded(centre + response, self._state_["negative"][-1])
+            paths.append(self._to_output(path, future))
+        return np.stack(paths)
+
+    def _fit(self, rows: Rows) -> State:
+        settings = read_settings(vars(self), rows)
+        fit = fit_model(settings, rows)
+        self._model_, self._bounds_ = fit.model, settings.bounds
+        self._store_estimates(settings, fit)
+        self._check_fit(settings, fit)
+        self._calibration_ = None
+        if settings.calibrated:
+            self._calibration_ = _intervals.calibrate(settings, fit, rows)
+        self._training_check_ = training_check(settings, fit, rows)
+        state = self._initial_state()
+        has_short_memory = not (self.ma_.size or self.seasonal_ma_.size or settings.calibrated)
+        if rows.complete and has_short_memory and settings.bounds != "auto":
+            rows = rows[-len(state["signals"]) :]
+        return self._absorb(state, rows)
+
+    def _store_estimates(self, settings: Settings, fit: Fit) -> None:
+        solution, level = fit.solution, fit.model["level"]
+        errors = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
+        coefs, ses = unpack(solution.coefs, settings.masks), unpack(errors, settings.masks)
+        self.ar_, self.ma_, self.seasonal_ar_, self.seasonal_ma_ = coefs.values()
+        self.ar_se_, self.ma_se_, self.seasonal_ar_se_, self.seasonal_ma_se_ = ses.values()
+        by_site = np.broadcast_to(fit.coefs, (len(level["mean"]), len(solution.coefs)))
+        self.site_ar_ = unpack(by_site, settings.masks)["ar"]
+        self.weights_, self.profiles_ = fit.model["weights"], level["profiles"]
+        self.mean_, self.drift_ = level["mean"], level["drift"]
+        self.exog_coef_, self.exog_se_ = level["exog_coef"], fit.exog_errors
+        self.sigma2_, self.site_sigma2_ = solution.variance, fit.model["variance"]
+        self.loglik_, self.aic_, self.bic_ = information_criteria(settings, fit)
+        self.n_iter_ = solution.n_iter
+        direct = fit.model["direct"]
+        self._direct_names_ = [name for _, name in fit.direct_labels]
+        self._direct_means_ = np.zeros((0, 0)) if direct is None else direct.mean(axis=0)
+        self._estimates_ = [term_name(term) for term in settings.terms], solution.coefs, errors
+
+    @property
+    def direct_coef_(self) -> pd.DataFrame:
+        leads = pd.RangeIndex(1, self._direct_means_.shape[1] + 1, name="lead")
+        return pd.DataFrame(self._direct_means_, index=self._direct_names_, columns=leads)
+
+    def _check_fit(self, settings: Settings, fit: Fit) -> None:
+        model = settings.terms, fit.coefs, self.weights_, fit.baseline.active
+        self.is_stationary_, self.is_invertible_ = (is_stable(*model, ma) for ma in (False, True))
+        if not fit.solution.converged:
+            warnings.warn(
+                f"Gauss-Newton stopped after max_iter={settings.max_iter} steps. Raise max_iter, "
+                "or lower the order: AR and MA terms that cancel have no single optimum.",
+                ConvergenceWarning,
+                stacklevel=5,
+            )
+        for sound, message in (
+            (self.is_stationary_, "not stationary, so forecasts may explode. Try differencing"),
+            (self.is_invertible_, "not invertible, so errors may explode. Try fewer differences"),
+        ):
+            if not sound:
+                warnings.warn(f"The fitted model is {message}.", InstabilityWarning, stacklevel=5)
+
+    def _initial_state(self) -> State:
+        shape = self._horizon_, len(self.mean_)
+        negative = {"negative": np.zeros(shape, dtype=bool)}
+        return _model.cold_state(self._model_) | _intervals.calm_state(*shape) | negative
+
+    def _step(self, state: State, rows: Rows) -> tuple[_model.Trace, State, State]:
+        """The pass over the rows, what was known at each one's origin, and the state after."""
+        trace, after = _model.run(self._model_, state, rows)
+        tracked = _intervals.track(self._calibration_, state, trace)
+        if self._bounds_ == "auto":
+            negative = np.concatenate([state["negative"], rows.values < 0])
+            tracked["negative"] = np.logical_or.accumulate(negative, axis=0)
+        origins = {}
+        for name in ("gap", "unrest", "negative"):
+            is_tracked = tracked[name] is not state[name]
+            origins[name] = tracked[name][: len(rows)] if is_tracked else state[name][-1]
+            after[name] = tracked[name][-self._horizon_ :].copy()
+        return trace, origins, after
+
+    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+        trace, origins, after = self._step(state, rows)
+        return self._bounded(
+            _model.rolling_forecasts(self._model_, trace), origins["negative"]
+        ), after
+
+    def _absorb(self, state: State, rows: Rows) -> State:
+        chunk = max(len(state["signals"]), _CHUNK_CELLS // len(self.mean_))
+        for first in range(0, len(rows), chunk):
+            state = self._step(state, rows[first : first + chunk])[2]
+        return state
+
+    def _forecast(self, state: State, future: Rows) -> Array:
+        return self._bounded(
+            _model.forecast_ahead(self._model_, state, future), state["negative"][-1]
+        )
+
+    def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
+        trace, origins, _ = self._step(state, rows)
+        centre = _model.rolling_forecasts(self._model_, trace)
+        return self._around(centre, rows, np.array([self._horizon_]), origins, coverage)
+
+    def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
+        origin = {name: state[name][-1] for name in ("gap", "unrest", "negative")}
+        centre = _model.forecast_ahead(self._model_, state, future)
+        return self._around(centre, future, np.arange(1, len(future) + 1), origin, coverage)
+
+    def _around(
+        self, centre: Array, rows: Rows, leads: Array, origin: State, coverage: float
+    ) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            offsets = _intervals.offsets(
+                self._model_, self._calibration_, rows, leads, origin, coverage
+            )
+            lower, upper = (
+                self._bounded(centre + offset, origin["negative"]) for offset in offsets
+            )
+        return lower, upper
+
+    def _bounded(self, values: Array, seen_negative: Array) -> Array:
+        if self._bounds_ == "auto":
+            return np.where(seen_negative, values, np.maximum(values, 0))
+        return values if self._bounds_ is None else np.clip(values, *self._bounds_)
+
+    def _describe(self, summary: Summary, located: Located | None) -> None:
+        summary.facts |= {
+            "order": tuple(self.order),
+            "error variance": self.sigma2_,
+            "log-likelihood": self.loglik_,
+            "AIC": self.aic_,
+            "BIC": self.bic_,
+            "stationary": self.is_stationary_,
+            "invertible": self.is_invertible_,
+        }
+        names, coefs, errors = self._estimates_
+        exog = [f"exog {k}, site {site}" for k, site in np.ndindex(self.exog_coef_.shape)]
+        summary.estimates = estimates_table(
+            names + exog,
+            np.r_[coefs, self.exog_coef_.ravel()],
+            np.r_[errors, self.exog_se_.ravel()],
+        )
+        check = self._training_check_
+        if located is not None:
+            check = residual_check(
+                self._model_, _model.run(self._model_, located.state, located.rows)[0]
+            )
+        if check is not None:
+            summary.tests = pd.DataFrame([check], index=["portmanteau"])
+        if self._direct_names_:
+            summary.notes.append(
+                f"A direct stage of {len(self._direct_names_)} terms corrects these forecasts up "
+                f"to lead {self._horizon_}; direct_coef_ lists them."
+            )

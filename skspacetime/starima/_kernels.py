@@ -1,0 +1,130 @@
+"""The loops over time that cannot be vectorised. Operators are in their flat form."""
+
+import numpy as np
+
+from skspacetime._core.jit import kernel
+from skspacetime._core.typing import Array
+
+
+@kernel(writes=("signals", "predicted"), reorder_sums=True)
+def run_filter(
+    signals: Array,
+    values: Array,
+    shocks: Array,
+    n_quiet: int,
+    indptr: Array,
+    offset: Array,
+    data: Array,
+    memory: int,
+    width: int,
+    predicted: Array,
+) -> None:
+    """Forecast each row of ``values`` and append it to ``signals``, which starts with the past.
+
+    A NaN is replaced by its forecast, plus its shock if ``shocks`` has rows. The errors of the
+    first ``n_quiet`` rows count as zero.
+    """
+    n_rows, n_sites = values.shape
+    for t in range(n_rows):
+        window = signals[t * width :]
+        now = memory * width
+        for site in range(n_sites):
+            total = 0.0
+            for k in range(indptr[site], indptr[site + 1]):
+                total += data[k] * window[offset[k]]
+            predicted[t, site] = total
+            value = values[t, site]
+            error = value - total
+            if np.isnan(value):
+                error = shocks[t, site] if shocks.shape[0] else 0.0
+                value = total + error
+            window[now + site] = value
+            if width > n_sites:
+                window[now + n_sites + site] = error if t >= n_quiet else 0.0
+
+
+@kernel(writes=("signals", "channels"))
+def fill_channels(
+    signals: Array,
+    n_rows: int,
+    n_sites: int,
+    indptr: Array,
+    offset: Array,
+    data: Array,
+    memory: int,
+    width: int,
+    coefs: Array,
+    channels: Array,
+    first_cell: int,
+) -> None:
+    """Write each block's regressor to a channel, and the residual to the channel after those."""
+    n_blocks = len(coefs)
+    for t in range(n_rows):
+        window = signals[t * width :]
+        now = window[memory * width :]
+        cell = first_cell + t * n_sites
+        residual = channels[n_blocks, cell:]
+        for site in range(n_sites):
+            residual[site] = now[site]
+        for block in range(n_blocks):
+            starts, regressor = indptr[block * n_sites :], channels[block, cell:]
+            coef = coefs[block]
+            k = np.uint64(starts[0])
+            for site in range(n_sites):
+                total, stop = 0.0, np.uint64(starts[site + 1])
+                while k < stop:
+                    total += data[k] * window[offset[k]]
+                    k += np.uint64(1)
+                regressor[site] = total
+                residual[site] -= coef * total
+        if width > n_sites:
+            for site in range(n_sites):
+                now[n_sites + site] = residual[site]
+
+
+@kernel(writes=("a", "b", "c", "d"))
+def undo_moving_average(
+    a: Array,
+    b: Array,
+    c: Array,
+    d: Array,
+    n_rows: int,
+    indptr: Array,
+    offset: Array,
+    data: Array,
+    memory: int,
+) -> None:
+    """Apply the inverse MA filter to four channels at once, which share each index look-up."""
+    n_sites = len(indptr) - 1
+    for t in range(n_rows):
+        base = np.uint64(t * n_sites)
+        now = base + np.uint64(memory * n_sites)
+        k = np.uint64(0)
+        for site in range(n_sites):
+            cell, stop = now + np.uint64(site), np.uint64(indptr[site + 1])
+            ta, tb, tc, td = a[cell], b[cell], c[cell], d[cell]
+            while k < stop:
+                source, weight = base + np.uint64(offset[k]), data[k]
+                ta -= weight * a[source]
+                tb -= weight * b[source]
+                tc -= weight * c[source]
+                td -= weight * d[source]
+                k += np.uint64(1)
+            a[cell], b[cell], c[cell], d[cell] = ta, tb, tc, td
+
+
+@kernel(writes=("sums",))
+def add_products(channels: Array, used: Array, first_cell: int, n_cells: int, sums: Array) -> None:
+    """Add the products of each pair of used channels to ``sums[pair, cell % lanes]``."""
+    lanes, tile = sums.shape[1], 256
+    for lane in range(0, lanes, tile):
+        for cell in range(lane, n_cells, lanes):
+            length = min(tile, lanes - lane, n_cells - cell)
+            pair = 0
+            for i in range(len(used)):
+                left = channels[used[i], first_cell + cell :]
+                for j in range(i + 1):
+                    right, total = channels[used[j], first_cell + cell :], sums[pair, lane:]
+                    for k in range(length):
+                        total[k] += left[k] * right[k]
+                    pair += 1

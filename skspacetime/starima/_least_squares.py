@@ -1,0 +1,169 @@
+"""Minimising the conditional sum of squares: a direct solve for AR, Gauss-Newton otherwise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skspacetime._core.typing import Array
+from skspacetime.starima._moments import Sample, site_moments
+from skspacetime.starima._operators import Weights
+from skspacetime.starima._terms import Term
+
+# Stop when the next step is below this many standard errors, squared.
+_TOLERANCE = 1e-3
+_CELLS_FOR_A_START = 40_000
+_SECANT_PAIRS = 4
+
+
+@dataclass(frozen=True)
+class Solution:
+    coefs: Array
+    moments: Array  # per site, at ``coefs``; see ``site_moments``
+    counts: Array
+    converged: bool = True
+    n_iter: int = 1
+
+    @property
+    def site_variance(self) -> Array:
+        return np.maximum(self.moments[:, -1, -1], 0) / np.maximum(self.counts, 1)
+
+    @property
+    def variance(self) -> float:
+        return float(self.site_variance @ self.counts / max(self.counts.sum(), 1))
+
+    @property
+    def covariance(self) -> Array:
+        """Of the pooled coefficients, allowing each site its own error variance."""
+        gram = self.moments[:, :-1, :-1]
+        bread = solve(gram.sum(axis=0), np.eye(len(self.coefs)))
+        return bread @ np.tensordot(self.site_variance, gram, axes=1) @ bread
+
+
+def solve(gram: Array, right: Array) -> Array:
+    """Least-norm solution of normal equations, which twin or empty regressors make singular."""
+    diagonal = np.diag(gram)
+    scale = np.divide(1, np.sqrt(np.abs(diagonal)), out=np.zeros(len(gram)), where=diagonal > 0)
+    values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
+    kept = values > 1e-12 * values.max(initial=0)
+    basis = vectors[:, kept] * scale[:, None]
+    return (basis / values[kept]) @ (basis.T @ right)
+
+
+def step_moments(moments: Array, step: Array) -> Array:
+    """The moments after a step (one, or one per site) along which the residual is linear."""
+    direction = np.concatenate([-step, np.ones((*step.shape[:-1], 1))], axis=-1)
+    column = (moments @ direction[..., None])[..., 0]
+    moved = moments.copy()
+    moved[:, :, -1] = moved[:, -1, :] = column
+    moved[:, -1, -1] = (column * direction).sum(axis=-1)
+    return moved
+
+
+def solve_subset(moments: Array, counts: Array, kept: Array) -> Solution:
+    """The pure AR model on some of the terms whose moments were taken at zero."""
+    index = np.r_[kept, moments.shape[1] - 1].astype(int)
+    moments = moments[:, index[:, None], index]
+    total = moments.sum(axis=0)
+    coefs = solve(total[:-1, :-1], total[:-1, -1])
+    return Solution(coefs, step_moments(moments, coefs), counts)
+
+
+def minimise(
+    sample: Sample, terms: list[Term], weights: Weights, max_iter: int, start: Array | None = None
+) -> Solution:
+    plain = np.array([term.kind == "ar" for term in terms], dtype=bool)
+    if plain.all():
+        moments = site_moments(sample, terms, np.zeros(len(terms)), weights)
+        return solve_subset(moments, sample.counts, np.arange(len(terms)))
+    if start is None:
+        short = _shortened(sample)
+        if short is not None:
+            start = minimise(short, terms, weights, max_iter).coefs
+        else:
+            start = np.zeros(len(terms))
+            start[plain] = minimise(sample, [t for t in terms if t.kind == "ar"], weights, 1).coefs
+    return _gauss_newton(sample, terms, weights, start, max_iter)
+
+
+def shrink_sites(moments: Array, counts: Array, free: Array, shrinkage: float) -> Array:
+    """Each site's departure from the pooled coefficients, on the ``free`` ones."""
+    departures = np.zeros((len(moments), moments.shape[1] - 1))
+    gram, right = moments[:, free[:, None], free], moments[:, free, -1:]
+    noise = np.maximum(moments[:, -1, -1], 0) / np.maximum(counts, 1)
+    departures[:, free] = solve_sites(gram, right, counts, noise, shrinkage)[..., 0]
+    return departures
+
+
+def solve_sites(gram: Array, right: Array, counts: Array, noise: Array, shrinkage: float) -> Array:
+    """Per-site ridge solutions, as if each site had ``shrinkage`` more rows that say zero.
+
+    Those rows look like the pooled ones, scaled to the site's own noise.
+    """
+    typical = gram.sum(axis=0) / max(counts.sum(), 1)
+    diagonal = np.diag(typical)
+    scale = np.divide(1, np.sqrt(diagonal), out=np.zeros(len(diagonal)), where=diagonal > 0)
+    scaling, eye = scale * scale[:, None], np.eye(len(scale))
+    mean_noise = noise @ counts / max(counts.sum(), 1)
+    strength = shrinkage * (noise / mean_noise if mean_noise > 0 else np.ones(len(noise)))
+    solutions = np.empty(right.shape)
+    block = max(1, 1_000_000 // max(typical.size, 1))
+    for first in range(0, len(gram), block):
+        sites = slice(first, first + block)
+        system = gram[sites] * scaling
+        floor = 1e-11 * np.trace(system, axis1=1, axis2=2)
+        system += strength[sites, None, None] * (typical * scaling + 0.01 * eye)
+        system += np.where(floor > 0, floor, 1)[:, None, None] * eye
+        solutions[sites] = np.linalg.solve(system, right[sites] * scale[:, None]) * scale[:, None]
+    return solutions
+
+
+def _shortened(sample: Sample) -> Sample | None:
+    """The first eighth of a large sample, on which the early iterations are cheap."""
+    n_rows, n_sites = sample.values.shape
+    stop = sample.first + (n_rows - sample.first) // 8
+    if (stop - sample.first) * n_sites < _CELLS_FOR_A_START or stop < 3 * sample.first + 200:
+        return None
+    cell_weights = None if sample.cell_weights is None else sample.cell_weights[:stop]
+    return replace(sample, values=sample.values[:stop], cell_weights=cell_weights)
+
+
+def _gauss_newton(
+    sample: Sample, terms: list[Term], weights: Weights, coefs: Array, max_iter: int
+) -> Solution:
+    def evaluate(at: Array) -> tuple[Array, Array]:
+        moments = site_moments(sample, terms, at, weights)
+        with np.errstate(all="ignore"):
+            return moments, moments.sum(axis=0)
+
+    moments, total = evaluate(coefs)
+    if not np.isfinite(total).all():
+        coefs = coefs * [not term.is_ma for term in terms]
+        moments, total = evaluate(coefs)
+    n_cells = max(sample.counts.sum(), 1)
+    secants: list[tuple[Array, Array]] = []
+    damping = 0.0
+    for iteration in range(1, max_iter + 1):
+        gram, slope, squares = total[:-1, :-1], total[:-1, -1], total[-1, -1]
+        if slope @ solve(gram, slope) <= _TOLERANCE * squares / n_cells:
+            return Solution(coefs, moments, sample.counts, True, iteration)
+        step = solve(_with_secants(gram, secants) + damping * np.diag(np.diag(gram)), slope)
+        trial, trial_total = evaluate(coefs + step)
+        if np.isfinite(trial_total).all() and trial_total[-1, -1] < squares:
+            secants = [*secants, (step, slope - trial_total[:-1, -1])][-_SECANT_PAIRS:]
+            coefs, moments, total = coefs + step, trial, trial_total
+            damping = damping / 10 if damping > 1e-6 else 0.0
+        elif np.abs(step).max() < 1e-9:  # at the limit of rounding, as on noiseless data
+            return Solution(coefs, moments, sample.counts, True, iteration)
+        else:
+            secants, damping = [], max(10 * damping, 1e-3)
+    return Solution(coefs, moments, sample.counts, False, max_iter)
+
+
+def _with_secants(gram: Array, secants: list[tuple[Array, Array]]) -> Array:
+    """Add the curvature that Gauss-Newton leaves out, as the last few steps have shown it."""
+    for step, change in secants:
+        expected = gram @ step
+        if 0.2 * (step @ expected) < step @ change < 5 * (step @ expected):
+            gram = gram + np.outer(change / (step @ change), change)
+            gram = gram - np.outer(expected / (step @ expected), expected)
+    return gram
