@@ -1,0 +1,372 @@
+"""A pipeline whose forecasts come back in the original units."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted, check_memory
+
+from skspacetime._core.estimator import Located, refitting
+from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.params import check_float, check_int
+from skspacetime._core.placement import extend_history
+from skspacetime._core.readout import calibrate_readout, fit_readout, read_out_bounds
+from skspacetime._core.rows import Rows
+from skspacetime._core.summary import Summary
+from skspacetime._core.table import Table, as_table, column_means, require_observations
+from skspacetime._core.timeline import index_at
+from skspacetime._core.transformer import Undo
+from skspacetime._core.typing import Array, Data, State
+from skspacetime.compose._links import (
+    Band,
+    Link,
+    as_data,
+    calibrate_link,
+    fit_link,
+    pass_down,
+    pass_up,
+    take_in,
+    undo_ahead,
+)
+
+
+class _SetByFit:
+    """Hides an inherited read-only property, so that ``fit`` can set the attribute."""
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            return self
+        raise AttributeError("The pipeline has this attribute only once fit has set it.")
+
+
+class ForecastPipeline(BaseForecaster, Pipeline):
+    """A scikit-learn ``Pipeline`` that undoes its transformers on the way out.
+
+    It is a forecaster like any other: predictions, forecasts, intervals, residuals and updates are
+    in the units of ``X``, or of ``y`` if that is given. A step that only filters, such as SSA or an
+    imputer, is not undone, but the intervals widen to cover what it removed.
+
+    Unlike a plain ``Pipeline`` it fits clones of its steps, so that a failed fit changes nothing.
+    Once it is fitted, ``pipeline[-1]`` and ``named_steps`` give the fitted ones; change parameters
+    through the pipeline's ``set_params``.
+
+    Parameters
+    ----------
+    steps : list of (str, estimator)
+        Transformers, then a forecaster. Transformers from elsewhere must treat each row on its own.
+        They keep timestamps and labels, and if they refuse NaN, a row that has one is missing.
+    transform_input : None
+        Not supported.
+    memory : str or joblib.Memory, optional
+        Where to cache fitted transformers.
+    verbose : bool, default=False
+        Print the time taken to fit each step.
+
+    Attributes
+    ----------
+    steps_ : list of (str, estimator)
+        The fitted steps.
+
+    Examples
+    --------
+    >>> from skspacetime import BoxCox, ForecastPipeline, NaiveForecaster, SeasonalStandardizer
+    >>> steps = [("log", BoxCox(0)), ("day", SeasonalStandardizer(2)), ("last", NaiveForecaster())]
+    >>> ForecastPipeline(steps).fit([1, 10, 2, 20]).forecast(2).round(6)
+    array([ 2., 20.])
+    """
+
+    _answers_in_input_units = True
+
+    steps_: list[tuple[str, Any]]
+    n_features_in_: Any = _SetByFit()
+    feature_names_in_: Any = _SetByFit()
+
+    @property
+    def horizon(self) -> int:  # type: ignore[override]
+        """That of the forecaster."""
+        return getattr(self[-1], "horizon", 1)
+
+    @property
+    def exog(self) -> Any:
+        """The forecaster's covariates."""
+        return getattr(self[-1], "exog", None)
+
+    @property
+    def named_steps(self) -> Bunch:
+        """The steps by name; the fitted ones once there are any."""
+        return Bunch(**dict(self._current_steps()))
+
+    @property
+    def _rows_are_events(self) -> bool:  # type: ignore[override]
+        return getattr(self[-1], "_rows_are_events", False)
+
+    def __getitem__(self, key: Any) -> Any:
+        """A step, or for a slice of transformers a plain ``Pipeline``; fitted if this one is."""
+        steps = self._current_steps()
+        if not isinstance(key, slice):
+            return dict(steps)[key] if isinstance(key, str) else steps[key][1]
+        if key.step not in (1, None):
+            raise ValueError("Pipeline slicing only supports a step of 1.")
+        options = {"memory": self.memory, "verbose": self.verbose}
+        if key.indices(len(steps))[1] < len(steps):
+            return Pipeline(steps[key], **options)
+        return type(self)(self.steps[key], **options)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "steps_" in vars(self)
+
+    def fit(self, X: Data, y: Data = None, **params: Any) -> Self:
+        """Fit each step on the output of the one before. If this fails, nothing changes.
+
+        Parameters
+        ----------
+        X : array-like of shape (time, series) or (time,)
+        y : array-like, optional
+            In the original units, and aligned with ``X`` row by row. Where it differs from ``X``,
+            every answer passes through a linear read-out to ``y``. The steps never see it.
+        **params
+            For the steps' own ``fit``, as ``step__name``.
+
+        Returns
+        -------
+        self
+        """
+        table = as_table(X)
+        target = None if y is None else table if y is X else as_table(y, "y")
+        with refitting(self) as draft:
+            draft._fit_pipeline(table, target, params)
+        return self
+
+    def update(self, X: Data, y: Data = None) -> Self:
+        """Pass new rows through every step, without refitting. If this fails, nothing changes.
+
+        Parameters
+        ----------
+        X : array-like of shape (time, series)
+            The rows after the last one seen. Timestamps that were skipped count as missing.
+        y : ignored
+
+        Returns
+        -------
+        self
+        """
+        located = self._locate(X, must_be_new=True)
+        table, steps = self._entering(located.table), dict(self.steps_)
+        for name, link in self._links_.items():
+            steps[name], table = take_in(steps[name], link, table)
+        self[-1].update(as_data(table))
+        self.steps_ = list(steps.items())
+        self._history_ = extend_history(self._history_, located.table, located.placement)
+        return self
+
+    def predict_interval(self, X: Data, coverage: float = 0.95) -> tuple[Data, Data]:
+        """Bounds around :meth:`predict`, each shaped like it, for this share of the values."""
+        coverage = check_float("coverage", coverage, 0, 1)
+        located = self._locate(X)
+        lower, upper = self._output_bounds(self._rolling(located.table, coverage), coverage)
+        return self._like(located, lower), self._like(located, upper)
+
+    def forecast(self, steps: int, exog: Data = None) -> Data:
+        """Forecast the rows after the last one seen; ``exog`` in the covariates' original units."""
+        future = self._future(steps, exog)
+        return self._ahead(
+            self._to_output(self._onward(future).centre[:, self.series_columns_], future)
+        )
+
+    def forecast_interval(
+        self, steps: int, coverage: float = 0.95, exog: Data = None
+    ) -> tuple[Data, Data]:
+        """Bounds around :meth:`forecast`, each shaped like it, for this share of the values."""
+        coverage = check_float("coverage", coverage, 0, 1)
+        band = self._onward(self._future(steps, exog), coverage)
+        lower, upper = self._output_bounds(band, coverage)
+        return self._ahead(lower), self._ahead(upper)
+
+    def summary(self, X: Data = None) -> Summary:
+        """The forecaster's summary, in the transformed units; with ``X``, its tests on them."""
+        check_is_fitted(self)
+        inner = None if X is None else as_data(self._descend(self._locate(X).table)[0][-1])
+        summary = self[-1].summary(inner)
+        names = ", ".join(type(step).__name__ for _, step in self._transformers())
+        if names:
+            summary.notes.append(f"Estimates and tests are in the units left by {names}.")
+        summary.facts = {"steps": ", ".join(dict(self.steps_)), **summary.facts}
+        summary.title = f"{type(self).__name__} ending in {summary.title}"
+        return summary
+
+    def _fit_pipeline(self, table: Table, target: Table | None, params: dict[str, Any]) -> None:
+        routed = _check_steps(self, params)
+        self._horizon_ = check_int("horizon", self.horizon)
+        located = self._begin(table)
+        self._state_ = {}
+        self._means_ = column_means(table.values)
+        self._readout_ = None
+        self._output_ = {"columns": located.rows.labels, "ndim": None, "pandas": True}
+        if target is not None:
+            require_observations(target, "y")
+            if target is not table or self._exog_columns_.size:
+                self._readout_ = fit_readout(table, target, self.series_columns_)
+            is_pandas = target.index is not None
+            self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
+        self._fit_steps(self._entering(table), routed)
+
+        inexact = self._readout_ is not None and not self._readout_["exact"]
+        if inexact or any(link["kind"] != "columnwise" for link in self._links_.values()):
+            predicted = self._calibrate_links(table)
+            if target is not None and self._readout_ is not None and inexact:
+                given = table.values, predicted, target.values
+                calibrate_readout(self._readout_, *given, self.series_columns_)
+
+    def _fit_steps(self, table: Table, params: dict[str, dict[str, Any]]) -> None:
+        fit_cached, steps = check_memory(self.memory).cache(fit_link), dict(self.steps)
+        self._links_: dict[str, Link] = {}
+        for place, (name, step) in enumerate(self.steps, 1):
+            started = time.perf_counter()
+            if place == len(steps):
+                steps[name] = clone(step).fit(as_data(table), **params[name])
+            elif not _is_skipped(step):
+                fitted = fit_cached(name, step, table, self._horizon_, params[name])
+                steps[name], self._links_[name], table = fitted
+                mixes = self._links_[name]["kind"] == "mixing" or table.width != self.n_features_in_
+                if mixes and self._exog_columns_.size:
+                    raise ValueError(
+                        f"Step {name!r} changes the columns, so the forecaster could not find its "
+                        "covariates. With exog, each step must keep every column in its place."
+                    )
+            if self.verbose:
+                spent = time.perf_counter() - started
+                print(f"[ForecastPipeline] (step {place} of {len(steps)}) {name}: {spent:.1f}s")
+        self.steps_ = list(steps.items())
+
+    def _calibrate_links(self, table: Table) -> Array:
+        """Measure the training errors on both sides of each step; return the predictions."""
+        tables, undos = self._descend(table)
+        predicted = self._beside_exog(self[-1].predict(as_data(tables[-1])), tables[-1].values)
+        for depth, link in reversed(list(enumerate(self._links_.values()))):
+            errors_out = tables[depth + 1].values - predicted
+            predicted = undos[depth](predicted)
+            calibrate_link(link, tables[depth].values - predicted, errors_out)
+        return predicted
+
+    def _current_steps(self) -> list[tuple[str, Any]]:
+        return self.steps_ if self.__sklearn_is_fitted__() else self.steps
+
+    def _transformers(self) -> Iterator[tuple[Link, Any]]:
+        return ((self._links_[name], step) for name, step in self.steps_ if name in self._links_)
+
+    def _initial_state(self) -> State:
+        return {}  # the steps hold it
+
+    def _state_at(self, start: int) -> State:
+        return {}
+
+    def _entering(self, table: Table) -> Table:
+        """Two-dimensional and under the labels of ``fit``, whatever the container."""
+        columns = table.columns if self._columns_ is None else self._columns_
+        return replace(table, ndim=2, columns=None if table.index is None else columns)
+
+    def _descend(self, table: Table) -> tuple[list[Table], list[Undo]]:
+        """The input of every step, and for each transformer the way back."""
+        tables, undos = [self._entering(table)], []
+        for link, step in self._transformers():
+            output, make_undo = pass_down(step, link, tables[-1])
+            tables.append(output)
+            undos.append(make_undo())
+        return tables, undos
+
+    def _ascend(
+        self, answers: list[Data], known: Array, undos: list[Undo], coverage: float
+    ) -> Band:
+        """From the forecaster's centre and bounds to a band as wide as ``X``, in its units."""
+        centre, *bounds = (self._beside_exog(answer, known) for answer in answers)
+        band = Band(centre, tuple(bounds))
+        for link, undo in zip(reversed(self._links_.values()), reversed(undos), strict=True):
+            band = pass_up(link, undo, band, coverage)
+        return band
+
+    def _beside_exog(self, answer: Data, known: Array) -> Array:
+        values = np.asarray(answer, dtype=np.float64).reshape(len(answer), -1)
+        if not self._exog_columns_.size:
+            return values
+        wide = np.nan_to_num(known)
+        wide[:, self.series_columns_] = values
+        return wide
+
+    def _rolling(self, table: Table, coverage: float = 0) -> Band:
+        tables, undos = self._descend(table)
+        inner = as_data(tables[-1])
+        bounds = self[-1].predict_interval(inner, coverage) if coverage else ()
+        return self._ascend([self[-1].predict(inner), *bounds], tables[-1].values, undos, coverage)
+
+    def _onward(self, future: Rows, coverage: float = 0) -> Band:
+        steps, known = len(future), self._covariates_ahead(future)
+        options = {"exog": known[:, self._exog_columns_]} if self._exog_columns_.size else {}
+        bounds = self[-1].forecast_interval(steps, coverage, **options) if coverage else ()
+        undos = [undo_ahead(step, link, steps) for link, step in self._transformers()]
+        return self._ascend([self[-1].forecast(steps, **options), *bounds], known, undos, coverage)
+
+    def _covariates_ahead(self, future: Rows) -> Array:
+        """Future rows as the forecaster would get them, with means for the unknown series."""
+        if not self._exog_columns_.size:
+            return future.exog
+        values = np.tile(self._means_, (len(future), 1))
+        values[:, self._exog_columns_] = future.exog
+        index: pd.Index | None = None
+        if future.timeline["template"] is not None:
+            index = index_at(future.timeline, future.start, len(future))
+        table = self._entering(Table(values, index, None, 2, complete=False))
+        for link, step in self._transformers():
+            table = take_in(step, link, table)[1]
+        return table.values
+
+    def _predicted(self, located: Located) -> Array:
+        centre = self._rolling(located.table).centre[:, self.series_columns_]
+        return self._to_output(centre, replace(located.rows, exog=located.given(located.rows.exog)))
+
+    def _output_bounds(self, band: Band, coverage: float) -> tuple[Array, Array]:
+        lower, upper = band.bounds
+        if self._readout_ is None:
+            return lower[:, self.series_columns_], upper[:, self.series_columns_]
+        series = self.series_columns_
+        return read_out_bounds(self._readout_, band.centre, lower, upper, series, coverage)
+
+
+def _is_skipped(step: Any) -> bool:
+    return step is None or (isinstance(step, str) and step == "passthrough")
+
+
+def _check_steps(pipeline: Pipeline, params: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Check the steps, and sort the parameters of ``fit`` by the step that they are for."""
+    steps = pipeline.steps
+    pairs = isinstance(steps, list | tuple) and all(isinstance(s, list | tuple) for s in steps)
+    if not (pairs and steps and all(len(s) == 2 and isinstance(s[0], str) for s in steps)):
+        raise ValueError(f"steps must be a list of (name, estimator) pairs; got {steps!r}.")
+    names = [name for name, _ in steps]
+    taken = pipeline.get_params(deep=False)
+    if len(set(names)) < len(names) or any("__" in name or name in taken for name in names):
+        raise ValueError(
+            f"Step names must be unique, without '__', and none of {list(taken)}; got {names}."
+        )
+    if pipeline.transform_input is not None:
+        raise ValueError("ForecastPipeline does not support transform_input.")
+    for name, step in steps[:-1]:
+        if not (_is_skipped(step) or (hasattr(step, "fit") and hasattr(step, "transform"))):
+            raise TypeError(f"Step {name!r} must be a transformer or 'passthrough'; got {step!r}.")
+    if not hasattr(steps[-1][1], "forecast"):
+        raise TypeError(
+            f"The last step must be a forecaster; got {steps[-1][1]!r}. LagRegressor makes one of "
+            "any regressor."
+        )
+    routed: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for key, value in params.items():
+        name, _, param = key.partition("__")
+        if name not in routed or not param:
+            raise ValueError(f"Parameters of fit must be named step__parameter; got {key!r}.")
+        routed[name][param] = value
+    return routed

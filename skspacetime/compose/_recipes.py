@@ -1,0 +1,53 @@
+"""Ready-made pipelines."""
+
+from skspacetime._core.params import check_choice, check_int
+from skspacetime.compose._pipeline import ForecastPipeline
+from skspacetime.nlms import NLMSForecaster
+from skspacetime.preprocessing import BoxCox, SeasonalStandardizer
+from skspacetime.ssa import SSATransformer
+
+
+def make_trend_forecaster(
+    period: int = 24, horizon: int = 1, *, weekly: bool = True, residual: bool = True
+) -> ForecastPipeline:
+    """The load forecaster of Tzagkarakis, Papadopouli and Tsakalides, without look-ahead.
+
+    Its steps are "boxcox", which damps spikes; "seasonal", which removes a slowly adapting
+    profile; "ssa", which splits what is left into trend and residual; and "nlms", which forecasts
+    them. It aims at the median, so at a low absolute error.
+
+    Parameters
+    ----------
+    period : int, default=24
+        Rows per day.
+    horizon : int, default=1
+        How many rows ahead ``predict`` forecasts.
+    weekly : bool, default=True
+        Correct the daily profile by a weekly one, given at least two weeks of training rows.
+    residual : bool, default=True
+        Forecast the residual too. With False only the trend is forecast, as in the paper.
+
+    Returns
+    -------
+    ForecastPipeline
+        Not yet fitted.
+
+    Examples
+    --------
+    >>> from skspacetime.compose import make_trend_forecaster
+    >>> from skspacetime.datasets import make_access_point_load
+    >>> load = make_access_point_load(24 * 28, random_state=0)
+    >>> make_trend_forecaster(period=24).fit(load).forecast(48).shape
+    (48, 3)
+    """
+    period, horizon = check_int("period", period), check_int("horizon", horizon)
+    periods = (period, 7 * period) if check_choice("weekly", weekly, (True, False)) else period
+    output = "groups" if check_choice("residual", residual, (True, False)) else "signal"
+    return ForecastPipeline(
+        [
+            ("boxcox", BoxCox(bounds=(0.0, 1.0))),
+            ("seasonal", SeasonalStandardizer(periods, halflife=8, pooling=0.5)),
+            ("ssa", SSATransformer(max(period, 2), 1, output=output)),
+            ("nlms", NLMSForecaster(horizon=horizon)),
+        ]
+    )

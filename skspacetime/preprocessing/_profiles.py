@@ -1,0 +1,118 @@
+"""Seasonal profiles: finding the period, estimating by phase, and following slow change."""
+
+import numpy as np
+from scipy import fft
+
+from skspacetime._core.jit import kernel
+from skspacetime._core.table import column_means
+from skspacetime._core.transformer import autocorrelations
+from skspacetime._core.typing import Array
+
+_LARGEST_SURPRISE = 1.5  # standard deviations; a burst moves a profile no further than this would
+
+
+def estimate_periods(values: Array) -> Array:
+    """Each column's shortest strong cycle that repeats three times, or 1 if there is none."""
+    n_rows, n_series = values.shape
+    if n_rows < 9:
+        return np.ones(n_series, dtype=np.int64)
+    centred = values - column_means(values)
+    time = np.where(np.isnan(values), np.nan, np.arange(n_rows)[:, None])
+    time -= column_means(time)
+    slope = column_means(time * centred) / np.maximum(column_means(time**2), 1e-300)
+    wobble = centred - slope * time
+    wobble *= column_means(wobble**2) > 1e-20 * column_means(values**2)
+
+    acf = autocorrelations(wobble, n_rows // 3 + 1)
+    rise = np.where(acf > 0, acf - np.minimum.accumulate(acf, axis=0), 0)
+    least = np.maximum(8 / np.sqrt((~np.isnan(values)).sum(axis=0)), 0.1).clip(max=1.2)
+    strong = rise >= np.maximum(0.6 * rise.max(axis=0), least)
+    lags = np.arange(len(acf))[:, None]
+    first = strong.argmax(axis=0)
+    peak = np.where((lags >= first) & (lags <= 1.4 * first), acf, -np.inf).argmax(axis=0)
+
+    # A long cycle's peak is flat, so the spectrum, which sees every repeat, settles the last rows.
+    size = fft.next_fast_len(8 * n_rows, real=True)
+    spectrum = abs(fft.rfft(np.nan_to_num(wobble), size, axis=0))
+    power = spectrum[np.rint(size / np.maximum(lags[:, 0], 2)).astype(np.intp).clip(max=size // 2)]
+    top = acf[peak, np.arange(n_series)]
+    near = (abs(lags - peak) <= 0.05 * peak) & (acf >= 0.85 * top)
+    return np.where(strong.any(axis=0), np.where(near, power, -1).argmax(axis=0), 1)
+
+
+def means_by_phase(values: Array, phases: Array, period: int) -> tuple[Array, Array]:
+    """The mean and count of the observed values, each of shape (period, series)."""
+    n_series = values.shape[1]
+    observed = ~np.isnan(values)
+    cells = (phases * n_series + np.arange(n_series))[observed]
+    counts = np.bincount(cells, minlength=period * n_series).reshape(period, n_series)
+    sums = np.bincount(cells, values[observed], period * n_series).reshape(period, n_series)
+    return sums / np.maximum(counts, 1), counts
+
+
+def moving_level(values: Array, span: int) -> Array:
+    """The mean of the ``span`` rows around each; near the ends, of the first or last ``span``."""
+    span = min(span, len(values))
+    first = np.clip(np.arange(len(values)) - span // 2, 0, len(values) - span)
+    sums, counts = (
+        np.concatenate([np.zeros((1, values.shape[1])), np.cumsum(part, axis=0)])
+        for part in (np.nan_to_num(values), ~np.isnan(values))
+    )
+    return (sums[first + span] - sums[first]) / np.maximum(counts[first + span] - counts[first], 1)
+
+
+def shrunk_profile(values: Array, clock: Array, period: int) -> Array:
+    """Means by phase, keeping of each harmonic the share that stands out from its noise."""
+    phases = clock % period
+    means, counts = means_by_phase(values, phases[:, None], period)
+    n_cycles = np.maximum(counts.mean(axis=0), 1.0)
+    cycles = (clock - clock.min()) // period
+    noise = np.zeros((cycles.max() + 1, *means.shape))
+    noise[cycles, phases] = np.nan_to_num(values - means[phases])
+    noise_power = (abs(fft.rfft(noise, axis=1)) ** 2).sum(axis=0)
+    noise_power /= n_cycles * np.maximum(n_cycles - 1, 1e-3)
+    harmonics = fft.rfft(means, axis=0)
+    noise_power, power = _blur(noise_power), _blur(abs(harmonics) ** 2)
+    kept = np.divide(
+        power - noise_power, power, out=np.zeros_like(power), where=power > noise_power
+    )
+    return fft.irfft(harmonics * kept * (n_cycles > 1.5), period, axis=0)
+
+
+def _blur(power: Array) -> Array:
+    padded = np.pad(power, ((1, 1), (0, 0)), mode="edge")
+    return padded[:-2] + 2 * padded[1:-1] + padded[2:]
+
+
+@kernel(writes=("profile", "means"))
+def follow_profile(
+    values: Array,
+    standardized: bool,
+    clock: Array,
+    wanted: Array,
+    periods: Array,
+    starts: Array,
+    rates: Array,
+    scale: Array,
+    profile: Array,
+    means: Array,
+) -> None:
+    """For each row, note the mean at the time ``wanted``, and then move the profile toward the row.
+
+    ``profile`` stacks the cycles, each from its row in ``starts``; the mean is their sum.
+    """
+    for row in range(values.shape[0]):
+        for series in range(values.shape[1]):
+            mean = noted = 0.0
+            for cycle in range(len(starts)):
+                period = periods[cycle, series]
+                mean += profile[starts[cycle] + clock[row] % period, series]
+                noted += profile[starts[cycle] + wanted[row] % period, series]
+            means[row, series] = noted
+            value, spread = values[row, series], scale[clock[row] % periods[0, series], series]
+            if not np.isnan(value):
+                surprise = value if standardized else (value - mean) / spread
+                surprise = spread * min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
+                for cycle in range(len(starts)):
+                    place = starts[cycle] + clock[row] % periods[cycle, series]
+                    profile[place, series] += rates[cycle] * surprise

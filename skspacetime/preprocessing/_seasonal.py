@@ -1,0 +1,210 @@
+"""Standardising each phase of a cycle by its own mean and deviation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skspacetime._core.estimator import Located
+from skspacetime._core.params import check_cells, check_choice, check_float, check_int
+from skspacetime._core.placement import place
+from skspacetime._core.rows import Rows
+from skspacetime._core.table import Table, column_means
+from skspacetime._core.transformer import BaseTransformer, Undo
+from skspacetime._core.typing import Array, State
+from skspacetime.preprocessing._profiles import (
+    estimate_periods,
+    follow_profile,
+    means_by_phase,
+    moving_level,
+    shrunk_profile,
+)
+
+
+class SeasonalStandardizer(BaseTransformer):
+    """Subtract the mean and divide by the standard deviation of each hour of the day.
+
+    The cycle may have any length. With dates, the phase follows the local clock and phase 0 starts
+    on a Monday at midnight; otherwise the first training row has phase 0. NaN stays NaN.
+
+    Parameters
+    ----------
+    period : int, sequence of int or "auto", default="auto"
+        Rows per cycle. "auto" reads each column's from its autocorrelation, and gives 1 where
+        there is no cycle. In a sequence such as ``(24, 168)``, each longer cycle corrects the mean
+        by as much as stands out from the noise, and is left out if ``X`` does not span it twice.
+    halflife : float, optional
+        Let the means follow slow change: each row moves those of its phase toward itself, after it
+        has been transformed, so that a small error halves in this many cycles. By default the
+        means are fixed.
+    pooling : float, default=0.0
+        From 0, a deviation for each phase, to 1, the same for all. Between lies their weighted
+        geometric mean, which is steadier when there are few cycles.
+
+    Attributes
+    ----------
+    period_ : ndarray of shape (series,)
+        Each column's shortest cycle.
+    longer_periods_ : tuple of int
+        The further cycles in use.
+    mean_ : ndarray of shape (phases, series)
+        The training mean at each phase of the longest cycle.
+    scale_ : ndarray of shape (phases, series)
+        The deviation at each phase of the shortest. A phase without spread takes the column's.
+
+    Examples
+    --------
+    >>> from skspacetime import SeasonalStandardizer
+    >>> model = SeasonalStandardizer(2).fit([1, 10, 3, 30])
+    >>> model.transform([4, 20, 2])
+    array([2., 0., 0.])
+    """
+
+    period_: Array
+
+    def __init__(
+        self,
+        period: int | Sequence[int] | str = "auto",
+        *,
+        halflife: float | None = None,
+        pooling: float = 0.0,
+    ) -> None:
+        self.period = period
+        self.halflife = halflife
+        self.pooling = pooling
+
+    def _fit(self, rows: Rows) -> None:
+        pooling = check_float("pooling", self.pooling, 0, 1, closed=True)
+        rate = 0.0
+        if self.halflife is not None:
+            rate = 1 - 0.5 ** (1 / check_float("halflife", self.halflife, 1, 1e9, closed=True))
+        check_cells(f"horizon={self._horizon_}", self._horizon_, self.n_features_in_)
+        self._choose_periods(rows)
+        lengths = [int(self.period_.max()), *self.longer_periods_]
+        self._starts_ = np.cumsum([0, *lengths[:-1]], dtype=np.int64)
+        self._rates_ = rate * np.array([1.0] + [0.5] * len(self.longer_periods_))
+
+        centre = column_means(rows.values)
+        left, phases = rows.values - centre, rows.clock[:, None] % self.period_
+        columns = np.arange(len(centre))
+        level = np.zeros_like(left)
+        if rate or self.longer_periods_:
+            # A drifting level would pass for a long cycle, and for spread.
+            shape = means_by_phase(left, phases, lengths[0])[0]
+            level = moving_level(left - shape[phases, columns], max(7 * lengths[0], *lengths))
+            level -= level.mean(axis=0)
+        left -= level
+        means, counts = means_by_phase(left, phases, lengths[0])
+        left -= means[phases, columns]
+        cycles = [centre + means + (level[0] if rate else 0)]
+        for period in self.longer_periods_:
+            cycles.append(shrunk_profile(left, rows.clock, period))
+            left -= cycles[-1][rows.clock % period]
+        self._profile_ = np.concatenate(cycles)
+        self.mean_ = self._means_at(self._profile_, np.arange(max(lengths)))
+        self.mean_ -= level[0] if rate else 0
+        self.scale_ = _deviations(rows.values, left, phases, counts, pooling)
+
+    def _choose_periods(self, rows: Rows) -> None:
+        if isinstance(self.period, str):
+            check_choice("period", self.period, ("auto",))
+            self.period_, longer = estimate_periods(rows.values), []
+        else:
+            given = self.period if isinstance(self.period, Sequence | np.ndarray) else [self.period]
+            if not len(given):
+                raise ValueError("period is empty; give at least one.")
+            shortest, *longer = sorted({check_int("period", period) for period in given})
+            rows.require(shortest, f"period={shortest}")
+            self.period_ = np.full(self.n_features_in_, shortest)
+        self.longer_periods_ = tuple(period for period in longer if 2 * period <= len(rows))
+        periods = np.broadcast_arrays(self.period_, *self.longer_periods_)
+        self._periods_ = np.array(periods, dtype=np.int64)
+
+    def _initial_state(self) -> State:
+        """``profile`` has not yet seen the ``recent`` rows, which forecasts may not know."""
+        held = self._horizon_ - 1 if self._rates_.any() else 0
+        return {
+            "profile": self._profile_,
+            "recent": np.full((held, self.n_features_in_), np.nan),
+            "recent_clock": np.zeros(held, dtype=np.int64),
+        }
+
+    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+        n_rows = len(rows)
+        values, clock = _with_recent(state, rows)
+        early, profile = self._follow(state["profile"], values[:n_rows], clock[:n_rows])
+        state = {
+            "profile": profile,
+            "recent": values[n_rows:].copy(),
+            "recent_clock": clock[n_rows:].copy(),
+        }
+        means = np.concatenate([early, self._catch_up(state)[0]])[-n_rows:]
+        return (rows.values - means) / self._scales_at(rows.clock), state
+
+    def _invert(self, table: Table) -> Array:
+        history = self._history_.copy()
+        history["opening"] = self._output_opening_
+        placement = place(history, table)
+        state = self._state_at(placement.start) if placement.continues else self._initial_state()
+        rows = self._on_grid(table, placement)
+        means = self._follow(self._catch_up(state)[1], rows.values, rows.clock, standardized=True)[
+            0
+        ]
+        restored = means + self._scales_at(rows.clock) * rows.values
+        return Located(table, rows, state, placement).given(restored)
+
+    def _undo(self, located: Located) -> Undo:
+        rows = located.rows
+        values, clock = (part[: len(rows)] for part in _with_recent(located.state, rows))
+        means = located.given(self._follow(located.state["profile"], values, clock, rows.clock)[0])
+        scales = located.given(self._scales_at(rows.clock))
+        return lambda standardized: means + scales * standardized
+
+    def _undo_ahead(self, steps: int) -> Undo:
+        clock = self._blank(self._history_["n_seen"], steps).clock
+        means = self._means_at(self._catch_up(self._state_)[1], clock)
+        scales = self._scales_at(clock)
+        return lambda standardized: means + scales * standardized
+
+    def _follow(
+        self,
+        profile: Array,
+        values: Array,
+        clock: Array,
+        wanted: Array | None = None,
+        standardized: bool = False,
+    ) -> tuple[Array, Array]:
+        """The mean at each wanted time, as known before each row, and the profile after them."""
+        wanted = clock if wanted is None else wanted
+        if not (self._rates_.any() and len(values)):
+            return self._means_at(profile, wanted), profile
+        profile, means = np.array(profile, order="C"), np.empty(values.shape)
+        cycles = self._periods_, self._starts_, self._rates_, self.scale_
+        follow_profile(values, standardized, clock, wanted, *cycles, profile, means)
+        return means, profile
+
+    def _catch_up(self, state: State) -> tuple[Array, Array]:
+        return self._follow(state["profile"], state["recent"], state["recent_clock"])
+
+    def _means_at(self, profile: Array, clock: Array) -> Array:
+        places = self._starts_[:, None, None] + clock[:, None] % self._periods_[:, None]
+        return profile[places, np.arange(self.n_features_in_)].sum(axis=0)
+
+    def _scales_at(self, clock: Array) -> Array:
+        return np.take_along_axis(self.scale_, clock[:, None] % self.period_, axis=0)
+
+
+def _with_recent(state: State, rows: Rows) -> tuple[Array, Array]:
+    values = np.concatenate([state["recent"], rows.values])
+    return values, np.concatenate([state["recent_clock"], rows.clock])
+
+
+def _deviations(values: Array, left: Array, phases: Array, counts: Array, pooling: float) -> Array:
+    """Deviations by phase, with stand-ins wherever there is no spread beyond rounding."""
+    size = np.sqrt(column_means(values**2))
+    pooled = np.where(size > 0, size, 1)
+    for deviations in (values - column_means(values), left):
+        spread = np.sqrt(column_means(deviations**2))
+        pooled = np.where(spread > 1e-12 * size, spread, pooled)
+    by_phase = np.sqrt(means_by_phase(left**2, phases, len(counts))[0])
+    by_phase = np.where((counts > 1) & (by_phase > 1e-12 * size), by_phase, pooled)
+    return by_phase * (pooled / by_phase) ** pooling

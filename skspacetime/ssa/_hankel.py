@@ -1,0 +1,97 @@
+"""Products with the trajectory matrix, which is never built.
+
+Throughout the package ``series`` is (series, time) and ``vectors`` is (series, components, window).
+Where windows differ between series, the shorter vectors end in zeros.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from skspacetime._core.typing import Array
+
+_BLOCK_CELLS = 500_000
+
+
+def blocks(count: int, cells_each: int) -> Iterator[slice]:
+    """Slices of ``range(count)`` that are small enough to work on at once."""
+    size = max(1, _BLOCK_CELLS // max(cells_each, 1))
+    return (slice(first, min(first + size, count)) for first in range(0, count, size))
+
+
+def lag_covariances(series: Array, window: int) -> Array:
+    """The upper triangle of H Hᵀ. Each entry differs from its upper left neighbour by two terms."""
+    n_windows = series.shape[1] - window + 1
+    products = np.zeros((len(series), window, window))
+    products[:, 0] = window_products(series, series[:, None, :n_windows])[:, 0, :window]
+    head, tail = series[:, : window - 1], series[:, n_windows:]
+    for row in range(window - 1):
+        entering, leaving = tail[:, row, None] * tail[:, row:], head[:, row, None] * head[:, row:]
+        products[:, row + 1, row + 1 :] = products[:, row, row:-1] + entering - leaving
+    return products
+
+
+def window_products(series: Array, vectors: Array) -> Array:
+    """Hᵀ u for each vector, as long as the series; entries past the last window mean nothing."""
+    size = fft.next_fast_len(series.shape[1], real=True)
+    spectra = fft.rfft(series, size)[:, None] * fft.rfft(vectors, size).conj()
+    return fft.irfft(spectra, size)[..., : series.shape[1]]
+
+
+def diagonal_lengths(windows: Array, lengths: Array | int, n_rows: int) -> Array:
+    """How often each row occurs in the trajectory matrix of a series of ``lengths`` rows."""
+    time, lengths = np.arange(n_rows), np.reshape(lengths, (-1, 1))
+    longest = np.minimum(windows[:, None], lengths - windows[:, None] + 1)
+    return np.maximum(np.minimum(np.minimum(time + 1, lengths - time), longest), 1)
+
+
+def _projections(
+    series: Array, vectors: Array, windows: Array, lengths: Array | int, size: int
+) -> Iterator[tuple[slice, Array]]:
+    """Block by block of components, the spectra of the anti-diagonal sums of u uᵀ H."""
+    spectrum = fft.rfft(series, size)[:, None]
+    inside = (np.arange(size) <= (lengths - windows)[:, None])[:, None]
+    for block in blocks(vectors.shape[1], size * len(series)):
+        filters = fft.rfft(vectors[:, block], size)
+        loads = fft.irfft(spectrum * filters.conj(), size)
+        loads *= inside
+        filters *= fft.rfft(loads)
+        yield block, filters
+
+
+def components(series: Array, vectors: Array, windows: Array) -> Array:
+    """The diagonal average of each component, of shape (series, components, time)."""
+    n_rows = series.shape[1]
+    size = fft.next_fast_len(n_rows, real=True)
+    sums = np.empty((*vectors.shape[:2], n_rows))
+    for block, spectra in _projections(series, vectors, windows, n_rows, size):
+        sums[:, block] = fft.irfft(spectra, size)[..., :n_rows]
+    sums /= diagonal_lengths(windows, n_rows, n_rows)[:, None]
+    return sums
+
+
+def diagonal_sums(series: Array, vectors: Array, windows: Array, lengths: Array | int) -> Array:
+    """Anti-diagonal sums of the projected trajectory matrix: a symmetric map of the series."""
+    size = fft.next_fast_len(series.shape[1], real=True)
+    total = np.zeros((len(series), size // 2 + 1), dtype=complex)
+    for _, spectra in _projections(series, vectors, windows, lengths, size):
+        total += spectra.sum(axis=1)
+    return fft.irfft(total, size)[:, : series.shape[1]]
+
+
+def reconstruct(series: Array, vectors: Array, windows: Array) -> Array:
+    """The classical, two-sided reconstruction from all the vectors together."""
+    n_rows, width = series.shape[1], vectors.shape[2]
+    if n_rows < 8 * width:
+        sums = diagonal_sums(series, vectors, windows, n_rows)
+        return sums / diagonal_lengths(windows, n_rows, n_rows)
+    # A window away from the ends it is one symmetric filter, however many components there are.
+    short, size = (fft.next_fast_len(length, real=True) for length in (2 * width, n_rows))
+    taps = fft.irfft((abs(fft.rfft(vectors, short)) ** 2).sum(axis=1), short)[:, :width]
+    taps[:, 0] /= 2
+    gains = 2 * fft.rfft(taps / windows[:, None], size).real
+    result = fft.irfft(fft.rfft(series, size) * gains, size)[:, :n_rows]
+    result[:, :width] = reconstruct(series[:, : 2 * width], vectors, windows)[:, :width]
+    result[:, -width:] = reconstruct(series[:, -2 * width :], vectors, windows)[:, -width:]
+    return result

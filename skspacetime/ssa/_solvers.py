@@ -1,0 +1,118 @@
+"""The leading eigenvalues and eigenvectors of H Hᵀ, by two routes."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+from sklearn.exceptions import ConvergenceWarning
+
+from skspacetime._core.typing import Array
+from skspacetime.ssa._hankel import diagonal_lengths, lag_covariances
+
+_NULL = 1e-14  # of the largest eigenvalue; below it lies the rounding of the products
+_TOLERANCE = 1e-8  # an eigenpair's residual, as a share of its eigenvalue
+_MOST_PRODUCTS = 200  # for each eigenpair wanted
+
+
+def total_energy(series: Array, windows: Array) -> Array:
+    """The sum of all eigenvalues."""
+    n_rows = series.shape[1]
+    return np.einsum("st,st,st->s", series, series, diagonal_lengths(windows, n_rows, n_rows))
+
+
+def eigenpairs(series: Array, windows: Array, count: int | None) -> tuple[Array, Array]:
+    """The first ``count`` by Lanczos iteration, or with None all, from the lag covariances.
+
+    A null component has a zero vector. Any other's first sizeable entry is positive.
+    """
+    width = int(windows.max())
+    values = np.zeros((len(series), min(count or width, width)))
+    vectors = np.zeros((*values.shape, width))
+    for window in np.unique(windows):
+        alike, found = np.flatnonzero(windows == window), min(values.shape[1], window)
+        if count is None:
+            energies, basis = np.linalg.eigh(lag_covariances(series[alike], window), "U")
+            values[alike, :found] = energies[:, ::-1]
+            vectors[alike, :found, :window] = basis.transpose(0, 2, 1)[:, ::-1]
+            continue
+        for one, total in zip(alike, total_energy(series[alike], windows[alike]), strict=True):
+            pairs = _lanczos(_gram_product(series[one], window), window, found, total)
+            values[one, :found], vectors[one, :found, :window] = pairs
+    real = values > _NULL * values[:, :1]
+    sizes = abs(vectors)
+    first = np.argmax(sizes > 0.3 * sizes.max(axis=2, keepdims=True), axis=2)[..., None]
+    vectors *= np.sign(np.take_along_axis(vectors, first, axis=2)) * real[..., None]
+    return np.where(real, values, 0), vectors
+
+
+def _gram_product(series: Array, window: int) -> Callable[[Array], Array]:
+    size = fft.next_fast_len(len(series), real=True)
+    spectrum, padded = fft.rfft(series, size), np.zeros(size)
+
+    def slide(values: Array, keep: int) -> Array:
+        product = fft.rfft(values)
+        np.conjugate(product, out=product)
+        product *= spectrum
+        result = fft.irfft(product, size, overwrite_x=True)
+        result[keep:] = 0
+        return result
+
+    def multiply(vector: Array) -> Array:
+        padded[:window] = vector
+        return slide(slide(padded, len(series) - window + 1), window)[:window]
+
+    return multiply
+
+
+def _lanczos(
+    multiply: Callable[[Array], Array], size: int, count: int, trace: float
+) -> tuple[Array, Array]:
+    """Thick-restart Lanczos with full reorthogonalisation, which stops as soon as it may."""
+    rng = np.random.default_rng(0)
+    room = min(size, 2 * count + 20)
+    basis, projected = np.empty((room + 1, size)), np.zeros((room, room))
+    basis[0] = _fresh_direction(rng, basis[:0])
+    used = 0
+    for _ in range(_MOST_PRODUCTS * count + room):
+        product = multiply(basis[used])
+        used += 1
+        # The two large terms go first, so that one pass over the rest leaves only rounding.
+        for part in (slice(max(used - 2, 0), used), slice(0, used)):
+            overlaps = basis[part] @ product
+            product -= overlaps @ basis[part]
+            projected[part, used - 1] += overlaps
+        values, rotation = np.linalg.eigh(projected[:used, :used], "U")
+        values, rotation = values[::-1], rotation[:, ::-1]
+        norm, noise = np.linalg.norm(product), _NULL * values[0]
+        # An exhausted search space has no residuals, yet may lack the twin of an eigenvalue.
+        exhausted = norm <= 100 * noise
+        if used >= count:
+            done = (abs(norm * rotation[-1]) <= _TOLERANCE * values + noise)[:count].all()
+            if exhausted:
+                done = trace - values.sum() <= values[count - 1] + 1e4 * noise
+            if done or used == size:
+                break
+        if norm < 1e-4 * np.linalg.norm(overlaps):
+            product -= (basis[:used] @ product) @ basis[:used]
+        basis[used] = _fresh_direction(rng, basis[:used]) if exhausted else product / norm
+        if used == room:
+            used = (count + room) // 2
+            basis[:used], basis[used] = rotation[:, :used].T @ basis[:room], basis[room]
+            projected[:] = np.diag(np.where(np.arange(room) < used, values, 0))
+            rotation = np.eye(used)
+    else:
+        warnings.warn(
+            "The Lanczos solver stopped before the last components had settled. Ask for fewer, "
+            "or use solver='covariance'.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return values[:count], rotation[:, :count].T @ basis[:used]
+
+
+def _fresh_direction(rng: np.random.Generator, basis: Array) -> Array:
+    vector = rng.standard_normal(basis.shape[1:])
+    for _ in range(2):
+        vector -= (basis @ vector) @ basis
+    return vector / np.linalg.norm(vector)
