@@ -26,9 +26,23 @@ def mean_log_likelihood(estimator: Any, X: Data) -> float:
     scored = ~np.isnan(logliks)
     if not scored.any():
         raise ValueError("There is no observed value to score.")
-    if transformers:
-        logliks = logliks + _log_jacobian(transformers, model, X, inner, logliks.shape[1])
+    # A change of unit stretches a density, but leaves a probability as it is.
+    if transformers and (densities := scored & ~_is_probability(model, inner)).any():
+        jacobian = _log_jacobian(transformers, model, X, inner, logliks.shape[1])
+        logliks = logliks + np.where(densities, jacobian, 0)
     return float(logliks[scored].mean())
+
+
+def _is_probability(model: Any, inner: Data) -> Array:
+    """Which durations an ACD model knows only by their bounds: rounded, zero or censored ones."""
+    layout = getattr(model, "_layout_", None)
+    if layout is None or model.resolution:
+        return np.array(layout is not None)
+    values = as_floats("X", inner).reshape(len(inner), -1)
+    bounded = values[:, model.series_columns_] == 0
+    if layout["flags"] is not None:
+        bounded |= values[:, layout["side"]][:, layout["flags"]] > 0
+    return bounded
 
 
 def _transform(transformers: list[Any], X: Data) -> Data:
@@ -76,5 +90,5 @@ def _slopes(transformers: list[Any], X: Data, values: Array, series: Array) -> A
     base, above = nudged(0 * up), nudged(up)
     # A value that is mapped on its own moves alike whether or not the others are nudged.
     entangled = abs(nudged(up * half) - np.where(half, above, base)) > 1e-3 * abs(above - base)
-    slopes = np.where(np.isnan(values[:, series]), 1, abs(above - nudged(-down)) / (up + down))
+    slopes = np.where(np.isnan(base), 1, abs(above - nudged(-down)) / (up + down))
     return slopes if np.all(slopes > 0) and not entangled.any() else None

@@ -1,6 +1,7 @@
 """Looking through searches and pipelines to the model that answers."""
 
 import inspect
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 from skspacetime._core.readout import read_out
+from skspacetime._core.table import wrap
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._sites import as_floats
@@ -21,17 +23,29 @@ def unwrap(estimator: Any, *, open_all: bool = False) -> tuple[list[Any], Any]:
     """
     transformers: list[Any] = []
     while True:
-        if isinstance(estimator, Pipeline) and (open_all or not _undoes_itself(estimator)):
+        if getattr(estimator, "_answers_in_input_units", False):
+            if not open_all:
+                return transformers, estimator
+            transformers.append(_Descent(estimator))
+            estimator = estimator[-1]
+        elif isinstance(estimator, Pipeline):
             transformers += _flatten([step for _, step in estimator.steps[:-1]])
-            estimator = estimator.steps[-1][1]
+            estimator = estimator[-1]
         elif hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         else:
             return transformers, estimator
 
 
-def _undoes_itself(estimator: Any) -> bool:
-    return getattr(estimator, "_answers_in_input_units", False)
+@dataclass
+class _Descent:
+    """The transformers of a ``ForecastPipeline``, which carries labels and gaps past them."""
+
+    pipeline: Any
+
+    def transform(self, X: Data) -> Data:
+        table = self.pipeline._descend(self.pipeline._locate(X).table)[0][-1]
+        return wrap(table.values, table.index, table.columns, 2)
 
 
 def _flatten(steps: list[Any]) -> list[Any]:
@@ -68,7 +82,7 @@ def predict_own_rows(estimator: Any, X: Data) -> Data:
     for step in transformers:
         stages.append(step.transform(stages[-1]))
     predicted = as_floats("The prediction", model.predict(stages[-1]))
-    series = _series_columns(model)
+    series = getattr(model, "series_columns_", None)
     values = predicted.reshape(len(predicted), -1)
     has_covariates = series is not None and len(series) < _width(stages[-1])
     if has_covariates:
@@ -88,21 +102,17 @@ def predict_own_rows(estimator: Any, X: Data) -> Data:
 def own_truth(estimator: Any, X: Data) -> Data:
     """What a model's predictions are judged against when there is no ``y``."""
     transformers, model = unwrap(estimator)
-    series = _series_columns(model)
+    series = getattr(model, "series_columns_", None)
     readout = getattr(model, "_readout_", None)
     if series is None:
         return X
     if readout is not None and not transformers:
         values = read_out(readout, as_floats("X", X).reshape(len(X), -1), series)
         return pd.DataFrame(values, X.index) if hasattr(X, "iloc") else values
-    n_inputs = getattr(unwrap(model, open_all=True)[1], "n_features_in_", _width(X))
+    n_inputs = getattr(model, "n_features_in_", _width(X))
     if n_inputs != _width(X) or len(series) == n_inputs:
         return X
     return X.iloc[:, series] if isinstance(X, pd.DataFrame) else np.asarray(X)[:, series]
-
-
-def _series_columns(model: Any) -> Array | None:
-    return getattr(unwrap(model, open_all=True)[1], "series_columns_", None)
 
 
 def _was_given_y(model: Any) -> bool:

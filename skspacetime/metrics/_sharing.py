@@ -14,6 +14,7 @@ from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from skspacetime._core.typing import Data
 
@@ -47,6 +48,9 @@ class _StatePickler(pickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if obj is not int and isinstance(obj, type | FunctionType | ModuleType):
             return int, (id(obj),)
+        if isinstance(obj, pd.arrays.DatetimeArray | pd.arrays.TimedeltaArray):
+            # Their pickles include a cache, which merely reading the times fills.
+            return tuple, ([str(obj.dtype), obj.view("i8")],)
         return NotImplemented
 
 

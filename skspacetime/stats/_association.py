@@ -215,10 +215,15 @@ def pesaran_timmermann_test(
         # The published variance, V(P) - V(P*), reduces the statistic to this.
         statistic = phi * ratio(total, np.sqrt(np.maximum(total - 1, 0)))
         if reach > 1:
-            terms = abs(moved * called)
-            terms *= (moved > 0) - ratio(rows, total)[:, None]
+            is_trial = abs(moved * called)
+            terms = is_trial * ((moved > 0) - ratio(rows, total)[:, None])
             terms *= (called > 0) - ratio(columns, total)[:, None]
-            statistic *= np.sqrt(ratio(dot(terms, terms), overlap_variance(terms, reach)))
+            # Centring keeps skill from passing for dependence, but over many lags it biases the
+            # variance downwards.
+            mean = ratio(terms.sum(axis=1), total) * (horizon == 1)
+            centered = terms - is_trial * mean[:, None]
+            shared = overlap_variance(centered, reach) - dot(centered, centered)
+            statistic /= np.sqrt(1 + ratio(shared, dot(terms, terms)))
         varies = (np.minimum(rows, columns) > 0) & (np.maximum(rows, columns) < total)
         lower, upper = normal_tails(statistic, 1.0 * varies)
         small = _needs_exact_table(rows, columns, total) & (horizon == 1)

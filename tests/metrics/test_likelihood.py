@@ -5,10 +5,10 @@ from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KernelDensity
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MaxAbsScaler, StandardScaler
 
-from skspacetime import NaiveForecaster
+from skspacetime import ForecastPipeline, NaiveForecaster, WACDRegressor
 from skspacetime.metrics import get_scorer, get_scorers
 
 SCORER = get_scorer("log_likelihood")
@@ -79,6 +79,23 @@ def test_it_warns_where_the_jacobian_cannot_be_found(durations, function):
     pipeline = make_pipeline(FunctionTransformer(function), Normal()).fit(durations)
     with pytest.warns(UserWarning, match="one to one"):
         assert SCORER(pipeline, durations) == SCORER(pipeline[-1], function(durations))
+
+
+@pytest.mark.filterwarnings("ignore:.*zero")
+@pytest.mark.parametrize("resolution", [None, 1.0])
+@pytest.mark.parametrize("kind", [Pipeline, ForecastPipeline])
+def test_acd_in_minutes_scores_as_in_seconds(durations, resolution, kind):
+    seconds = np.ceil(durations[:100])
+    seconds.iloc[[5, 90], 0] = 0
+    for run in ("north", "south"):
+        seconds[f"{run}_censored"] = 1.0 * (np.arange(100) % 7 == 3)
+    unit = np.array([60, 60, 1, 1])
+    to_minutes = FunctionTransformer(lambda X: X / unit, lambda X: X * unit, check_inverse=False)
+    model = WACDRegressor((0, 0), resolution=resolution and resolution / 60)
+    pipeline = kind([("minutes", to_minutes), ("acd", model)]).fit(seconds[:80])
+    plain = WACDRegressor((0, 0), resolution=resolution).fit(seconds[:80])
+    expected = np.nanmean(plain.score_samples(seconds[80:]))
+    assert SCORER(pipeline, seconds[80:]) == pytest.approx(expected, abs=1e-6)
 
 
 def test_a_model_without_a_likelihood_is_named(durations):

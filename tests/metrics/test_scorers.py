@@ -11,7 +11,14 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_sco
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 
-from skspacetime import MovingAverageForecaster, NaiveForecaster
+from skspacetime import (
+    BoxCox,
+    ForecastPipeline,
+    MovingAverageForecaster,
+    NaiveForecaster,
+    SeasonalStandardizer,
+    SSATransformer,
+)
 from skspacetime.metrics import BestPassing, get_scorer, get_scorers, score_forecast
 from tests.real_data import read_table
 
@@ -96,6 +103,19 @@ def test_a_smoother_cannot_score_against_its_own_output(load):
     pipeline = make_pipeline(flatten, NaiveForecaster()).fit(load[:150])
     expected = (load[150:] - load.mean()).abs().mean(axis=None)
     assert MAE(pipeline, load[150:]) == pytest.approx(-expected)
+
+
+@pytest.mark.parametrize("rows", [slice(150, None), slice(100)], ids=["new", "replayed"])
+@pytest.mark.parametrize("labelled", [True, False])
+def test_our_transformers_are_undone_as_forecast_pipeline_does(load, rows, labelled):
+    X = load if labelled else load.to_numpy()
+    stock = make_pipeline(
+        BoxCox(), SeasonalStandardizer(24), SSATransformer(12, 2), NaiveForecaster()
+    )
+    ours = ForecastPipeline(stock.steps).fit(X[:150])
+    expected = pytest.approx(score_forecast(X[rows], ours.predict(X[rows])))
+    assert all_scores(ours, X[rows]) == expected
+    assert all_scores(stock.fit(X[:150]), X[rows]) == expected
 
 
 def test_a_fitted_search_is_looked_through(load):

@@ -38,7 +38,7 @@ def calls(monkeypatch):
 def test_one_prediction_per_fold(X, calls, with_y, labelled):
     if labelled:
         X = pd.DataFrame(X, pd.date_range("2024", periods=90, freq="h"), list("abc"))
-    scoring = get_scorers() | {"sign_p": get_scorer("sign", "pvalue")}
+    scoring = {"days": get_scorer("sign", "pass_rate")} | get_scorers()
     pipeline = make_pipeline(FunctionTransformer(lambda X: X), StandardScaler(), NaiveForecaster())
     grid = {"naiveforecaster__horizon": [1, 2]}
     search = GridSearchCV(pipeline, grid, cv=TimeSeriesSplit(3), scoring=scoring, refit="mae")
@@ -60,6 +60,17 @@ def test_no_stale_prediction(X, change):
     MAE(model, rows)
     change(model, rows, X)
     assert get_scorer("rmse", "pvalue")(model, rows) == -rmse(rows, model.predict(rows)) != before
+
+
+def test_times_count_but_their_cache_does_not(X, calls):
+    frame = pd.DataFrame(X, pd.to_datetime(np.arange(90), unit="h"))
+    model, rows = NaiveForecaster().fit(frame[:30]), frame[30:]
+    for scorer in get_scorers(["mae", "sign", "runs"], "pass_rate").values():
+        scorer(model, rows)
+    assert len(calls) == 1
+    rows.index += pd.Timedelta(hours=1)
+    RMSE(model, rows)
+    assert len(calls) == 2
 
 
 def test_coefficients_changed_in_place_are_noticed(X):
