@@ -19,7 +19,7 @@ def make_trend_forecaster(
     Parameters
     ----------
     period : int, default=24
-        Rows per day.
+        Rows per day. Fitting needs more than three days.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
     weekly : bool, default=True
@@ -43,11 +43,12 @@ def make_trend_forecaster(
     period, horizon = check_int("period", period), check_int("horizon", horizon)
     periods = (period, 7 * period) if check_choice("weekly", weekly, (True, False)) else period
     output = "groups" if check_choice("residual", residual, (True, False)) else "signal"
+    seasonal = SeasonalStandardizer(periods, halflife=12, pooling=0.75, robust=True, tolerance=0.03)
     return ForecastPipeline(
         [
             ("boxcox", BoxCox(bounds=(0.0, 1.0))),
-            ("seasonal", SeasonalStandardizer(periods, halflife=8, pooling=0.5)),
-            ("ssa", SSATransformer(max(period, 2), 1, output=output)),
+            ("seasonal", seasonal),
+            ("ssa", SSATransformer(3 * period, 1, output=output)),
             ("nlms", NLMSForecaster(horizon=horizon)),
         ]
     )

@@ -9,6 +9,9 @@ from skspacetime._core.transformer import autocorrelations
 from skspacetime._core.typing import Array
 
 _LARGEST_SURPRISE = 1.5  # standard deviations; a burst moves a profile no further than this would
+_LONG_LAG = 200  # rows over which a drift of phase is looked for, if the cycle is shorter
+_MOST_VOTERS = 32
+_CLEARLY_LESS = 0.8
 
 
 def estimate_periods(values: Array) -> Array:
@@ -38,6 +41,40 @@ def estimate_periods(values: Array) -> Array:
     top = acf[peak, np.arange(n_series)]
     near = (abs(lags - peak) <= 0.05 * peak) & (acf >= 0.85 * top)
     return np.where(strong.any(axis=0), np.where(near, power, -1).argmax(axis=0), 1)
+
+
+def estimate_stretch(values: Array, period: int, tolerance: float) -> float:
+    """The true length of a cycle over its nominal one; exactly 1 unless the evidence is clear.
+
+    A collector whose polls run late shifts all its series alike, so the columns vote together.
+    """
+    span = period * max(1, min(_LONG_LAG // period, len(values) // (2 * period)))
+    reach = min(int(tolerance * span), len(values) - span - period // 2)
+    if reach < 1 or len(values) < 2 * span:
+        return 1.0
+    values = values[-20 * span :, :: -(-values.shape[1] // _MOST_VOTERS)]
+    values = values - column_means(values)
+    size = column_means(abs(values))
+    values = values / np.where(size > 0, size, 1)
+    lags = np.arange(span - reach, span + reach + 1)
+    changes = np.array([column_means(abs(values[lag:] - values[:-lag])).sum() for lag in lags])
+    if changes.min() + 1e-9 >= _CLEARLY_LESS * changes[reach]:
+        return 1.0
+
+    def misfit(stretch: float) -> float:
+        n_phases = round(period * stretch)
+        phases = cycle_clock(np.arange(len(values)), n_phases / (period * stretch)) % n_phases
+        means = means_by_phase(values, phases[:, None], n_phases)[0]
+        return column_means(abs(values - means[phases])).sum()
+
+    return float(min((lags[changes.argmin()] + np.linspace(-0.5, 0.5, 21)) / span, key=misfit))
+
+
+def cycle_clock(clock: Array, pace: Array | float) -> Array:
+    """The clock of a cycle that passes ``pace`` of its phases in each row."""
+    if np.all(pace == 1):  # clocks in nanoseconds are too large for floats
+        return clock * np.asarray(pace, dtype=np.int64)
+    return np.rint(clock * pace).astype(np.int64)
 
 
 def means_by_phase(values: Array, phases: Array, period: int) -> tuple[Array, Array]:
@@ -88,7 +125,7 @@ def _blur(power: Array) -> Array:
 def follow_profile(
     values: Array,
     standardized: bool,
-    clock: Array,
+    clocks: Array,
     wanted: Array,
     periods: Array,
     starts: Array,
@@ -106,13 +143,13 @@ def follow_profile(
             mean = noted = 0.0
             for cycle in range(len(starts)):
                 period = periods[cycle, series]
-                mean += profile[starts[cycle] + clock[row] % period, series]
-                noted += profile[starts[cycle] + wanted[row] % period, series]
+                mean += profile[starts[cycle] + clocks[cycle, row] % period, series]
+                noted += profile[starts[cycle] + wanted[cycle, row] % period, series]
             means[row, series] = noted
-            value, spread = values[row, series], scale[clock[row] % periods[0, series], series]
+            value, spread = values[row, series], scale[clocks[0, row] % periods[0, series], series]
             if not np.isnan(value):
                 surprise = value if standardized else (value - mean) / spread
                 surprise = spread * min(max(surprise, -_LARGEST_SURPRISE), _LARGEST_SURPRISE)
                 for cycle in range(len(starts)):
-                    place = starts[cycle] + clock[row] % periods[cycle, series]
+                    place = starts[cycle] + clocks[cycle, row] % periods[cycle, series]
                     profile[place, series] += rates[cycle] * surprise

@@ -12,12 +12,17 @@ from skspacetime._core.table import Table, column_means
 from skspacetime._core.transformer import BaseTransformer, Undo
 from skspacetime._core.typing import Array, State
 from skspacetime.preprocessing._profiles import (
+    cycle_clock,
     estimate_periods,
+    estimate_stretch,
     follow_profile,
     means_by_phase,
     moving_level,
     shrunk_profile,
 )
+
+_ROBUST_ROUNDS = 6
+_ROBUST_REACH = 2.2  # mean absolute deviations
 
 
 class SeasonalStandardizer(BaseTransformer):
@@ -39,15 +44,22 @@ class SeasonalStandardizer(BaseTransformer):
     pooling : float, default=0.0
         From 0, a deviation for each phase, to 1, the same for all. Between lies their weighted
         geometric mean, which is steadier when there are few cycles.
+    robust : bool, default=False
+        Estimate the means in Huber's way, so that a holiday or a burst barely moves them.
+    tolerance : float, default=0.0
+        Let the given periods be too long or short by up to this share, where the data clearly say
+        so. A collector whose "hourly" polls run a minute late has a week of 165 rows.
 
     Attributes
     ----------
     period_ : ndarray of shape (series,)
         Each column's shortest cycle.
     longer_periods_ : tuple of int
-        The further cycles in use.
+        The further cycles in use, in rows.
+    stretch_ : float
+        The length of the cycles as found, over that given; 1 without ``tolerance``.
     mean_ : ndarray of shape (phases, series)
-        The training mean at each phase of the longest cycle.
+        The training mean at each phase of the longest cycle; if stretched, from the first row on.
     scale_ : ndarray of shape (phases, series)
         The deviation at each phase of the shortest. A phase without spread takes the column's.
 
@@ -67,10 +79,14 @@ class SeasonalStandardizer(BaseTransformer):
         *,
         halflife: float | None = None,
         pooling: float = 0.0,
+        robust: bool = False,
+        tolerance: float = 0.0,
     ) -> None:
         self.period = period
         self.halflife = halflife
         self.pooling = pooling
+        self.robust = robust
+        self.tolerance = tolerance
 
     def _fit(self, rows: Rows) -> None:
         pooling = check_float("pooling", self.pooling, 0, 1, closed=True)
@@ -83,28 +99,46 @@ class SeasonalStandardizer(BaseTransformer):
         self._starts_ = np.cumsum([0, *lengths[:-1]], dtype=np.int64)
         self._rates_ = rate * np.array([1.0] + [0.5] * len(self.longer_periods_))
 
-        centre = column_means(rows.values)
-        left, phases = rows.values - centre, rows.clock[:, None] % self.period_
-        columns = np.arange(len(centre))
+        values, phases = rows.values, self._phases(rows.clock)
+        for _ in range(_ROBUST_ROUNDS if check_choice("robust", self.robust, (True, False)) else 0):
+            # Huber's estimate: refit on values that are drawn in toward the last fit.
+            fitted = values - self._fit_means(values, rows.clock)
+            left = rows.values - fitted
+            sizes = means_by_phase(abs(values - fitted), phases, lengths[0])[0]
+            reach = _ROBUST_REACH * np.take_along_axis(sizes + sizes.mean(axis=0), phases, 0) / 2
+            values = fitted + np.clip(left, -reach, reach)
+        left = self._fit_means(values, rows.clock) + (rows.values - values)
+        self.scale_ = _deviations(rows.values, left, phases, lengths[0], pooling)
+
+    def _fit_means(self, values: Array, clock: Array) -> Array:
+        """Set the profile, and return what it and the level leave of the values."""
+        shortest, adaptive = int(self.period_.max()), self._rates_.any()
+        longest = max(self.longer_periods_, default=shortest)
+        centre = column_means(values)
+        left, phases = values - centre, self._phases(clock)
         level = np.zeros_like(left)
-        if rate or self.longer_periods_:
+        if adaptive or self.longer_periods_:
             # A drifting level would pass for a long cycle, and for spread.
-            shape = means_by_phase(left, phases, lengths[0])[0]
-            level = moving_level(left - shape[phases, columns], max(7 * lengths[0], *lengths))
+            shape = np.take_along_axis(means_by_phase(left, phases, shortest)[0], phases, axis=0)
+            level = moving_level(left - shape, longest if self.longer_periods_ else 7 * shortest)
             level -= level.mean(axis=0)
         left -= level
-        means, counts = means_by_phase(left, phases, lengths[0])
-        left -= means[phases, columns]
-        cycles = [centre + means + (level[0] if rate else 0)]
-        for period in self.longer_periods_:
-            cycles.append(shrunk_profile(left, rows.clock, period))
-            left -= cycles[-1][rows.clock % period]
+        means = means_by_phase(left, phases, shortest)[0]
+        left -= np.take_along_axis(means, phases, axis=0)
+        cycles = [centre + means]
+        for period, own_clock in zip(self.longer_periods_, self._clocks(clock)[1:], strict=True):
+            cycles.append(shrunk_profile(left, own_clock, period))
+            left -= cycles[-1][own_clock % period]
         self._profile_ = np.concatenate(cycles)
-        self.mean_ = self._means_at(self._profile_, np.arange(max(lengths)))
-        self.mean_ -= level[0] if rate else 0
-        self.scale_ = _deviations(rows.values, left, phases, counts, pooling)
+        first = 0 if self.stretch_ == 1 else clock[0]
+        self.mean_ = self._means_at(self._profile_, first + np.arange(longest))
+        if adaptive:
+            self._profile_[:shortest] += level[0]
+        return left
 
     def _choose_periods(self, rows: Rows) -> None:
+        tolerance = check_float("tolerance", self.tolerance, 0, 0.1, closed=True)
+        self.stretch_ = 1.0
         if isinstance(self.period, str):
             check_choice("period", self.period, ("auto",))
             self.period_, longer = estimate_periods(rows.values), []
@@ -115,7 +149,12 @@ class SeasonalStandardizer(BaseTransformer):
             shortest, *longer = sorted({check_int("period", period) for period in given})
             rows.require(shortest, f"period={shortest}")
             self.period_ = np.full(self.n_features_in_, shortest)
-        self.longer_periods_ = tuple(period for period in longer if 2 * period <= len(rows))
+            longer = [period for period in longer if 2 * period <= len(rows)]
+            self.stretch_ = estimate_stretch(rows.values, max(longer, default=shortest), tolerance)
+        # The shortest cycle keeps its number of phases; a longer one has a phase for each row.
+        self.longer_periods_ = tuple(round(period * self.stretch_) for period in longer)
+        resized = np.divide(self.longer_periods_, longer)
+        self._paces_ = np.concatenate([[1.0], resized])[:, None] / self.stretch_
         periods = np.broadcast_arrays(self.period_, *self.longer_periods_)
         self._periods_ = np.array(periods, dtype=np.int64)
 
@@ -179,18 +218,28 @@ class SeasonalStandardizer(BaseTransformer):
             return self._means_at(profile, wanted), profile
         profile, means = np.array(profile, order="C"), np.empty(values.shape)
         cycles = self._periods_, self._starts_, self._rates_, self.scale_
-        follow_profile(values, standardized, clock, wanted, *cycles, profile, means)
+        clocks = self._clocks(clock), self._clocks(wanted)
+        follow_profile(values, standardized, *clocks, *cycles, profile, means)
         return means, profile
 
     def _catch_up(self, state: State) -> tuple[Array, Array]:
         return self._follow(state["profile"], state["recent"], state["recent_clock"])
 
     def _means_at(self, profile: Array, clock: Array) -> Array:
-        places = self._starts_[:, None, None] + clock[:, None] % self._periods_[:, None]
+        places: Array = (
+            self._starts_[:, None, None] + self._clocks(clock)[..., None] % self._periods_[:, None]
+        )
         return profile[places, np.arange(self.n_features_in_)].sum(axis=0)
 
     def _scales_at(self, clock: Array) -> Array:
-        return np.take_along_axis(self.scale_, clock[:, None] % self.period_, axis=0)
+        return np.take_along_axis(self.scale_, self._phases(clock), axis=0)
+
+    def _clocks(self, clock: Array) -> Array:
+        return cycle_clock(clock, self._paces_)
+
+    def _phases(self, clock: Array) -> Array:
+        """In the shortest cycle, as (time, series)."""
+        return self._clocks(clock)[0, :, None] % self.period_
 
 
 def _with_recent(state: State, rows: Rows) -> tuple[Array, Array]:
@@ -198,13 +247,14 @@ def _with_recent(state: State, rows: Rows) -> tuple[Array, Array]:
     return values, np.concatenate([state["recent_clock"], rows.clock])
 
 
-def _deviations(values: Array, left: Array, phases: Array, counts: Array, pooling: float) -> Array:
+def _deviations(values: Array, left: Array, phases: Array, period: int, pooling: float) -> Array:
     """Deviations by phase, with stand-ins wherever there is no spread beyond rounding."""
     size = np.sqrt(column_means(values**2))
     pooled = np.where(size > 0, size, 1)
     for deviations in (values - column_means(values), left):
         spread = np.sqrt(column_means(deviations**2))
         pooled = np.where(spread > 1e-12 * size, spread, pooled)
-    by_phase = np.sqrt(means_by_phase(left**2, phases, len(counts))[0])
+    variances, counts = means_by_phase(left**2, phases, period)
+    by_phase = np.sqrt(variances)
     by_phase = np.where((counts > 1) & (by_phase > 1e-12 * size), by_phase, pooled)
     return by_phase * (pooled / by_phase) ** pooling

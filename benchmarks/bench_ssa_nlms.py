@@ -1,0 +1,144 @@
+"""SSA and NLMS against padasip, ssalib and the FFT, and the load recipe on real data."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft, signal
+
+from benchmarks.harness import Figure, cost, peak_megabytes, read_table, seconds, speed_up
+from benchmarks.protocols import rolling_score, two_day_score
+from skspacetime import NLMSForecaster, SSAForecaster, SSATransformer
+from skspacetime.compose import make_trend_forecaster
+from skspacetime.datasets import make_access_point_load
+
+POINTS = 100_000
+
+
+def _load(n_rows: int) -> np.ndarray:
+    return make_access_point_load(n_rows, 1, random_state=0).to_numpy()[:, 0]
+
+
+def _two_sided(load: np.ndarray, window: int) -> np.ndarray:
+    return SSATransformer(window, 10, causal=False).fit_transform(load)
+
+
+def _accuracy() -> Iterator[Figure]:
+    model = make_trend_forecaster(period=24)
+    for name, file, one_step in (("lte_cells", "traffic", 0.78), ("isp_link", "hourly", None)):
+        load = read_table(f"{name}/{file}.csv")
+        yield Figure(
+            f"Trend forecaster, {name}, two days", two_day_score(model, load), at_most=0.95
+        )
+        score = rolling_score(model, load)
+        yield Figure(f"Trend forecaster, {name}, one step", score, at_most=one_step)
+
+
+def _nlms() -> Iterator[Figure]:
+    from padasip.filters import FilterNLMS
+
+    load, model = _load(POINTS), NLMSForecaster(order=32, step_size=0.5)
+    windows = np.lib.stride_tricks.sliding_window_view(load, 32)[:-1].copy()
+
+    def peer() -> object:
+        return FilterNLMS(32, mu=0.5, w="zeros").run(load[32:], windows)
+
+    yield speed_up("NLMS(32) fit, 100,000 points, vs padasip", lambda: model.fit(load), peer, 100)
+    name = "NLMS(32) predict, 100,000 points, vs padasip"
+    yield speed_up(name, lambda: model.predict(load), peer, 100)
+    longer = _load(10 * POINTS)
+    name = "NLMS(32) fit, ten times the points"
+    yield cost(name, lambda: model.fit(longer), lambda: model.fit(load), 13)
+
+
+def _ssalib_seconds(load: np.ndarray) -> dict[str, float]:
+    """One run of each solver that can stop at ten components; the others take far longer."""
+    from ssalib import SingularSpectrumAnalysis
+
+    times = {}
+    for solver in ("scipy_sparse", "sklearn_randomized"):
+        start = time.perf_counter()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            peer = SingularSpectrumAnalysis(load, 168, svd_solver=solver, standardize=False)
+            peer.decompose(n_components=10)
+            peer.reconstruct({"signal": list(range(10))})
+            peer["signal"]
+        times[solver] = time.perf_counter() - start
+    return times
+
+
+def _ssa() -> Iterator[Figure]:
+    load, longer = _load(POINTS), _load(10 * POINTS)
+    runs = _ssalib_seconds(load), _ssalib_seconds(load)
+    peer, solver = min((spent, solver) for run in runs for solver, spent in run.items())
+    ours = seconds(lambda: _two_sided(load, 168))
+    detail = f"{ours * 1e3:.3g} ms against {peer * 1e3:.4g} ms with {solver}"
+    name = "SSA(168, 10), 100,000 points, vs ssalib"
+    yield Figure(name, peer / ours, "x faster", at_least=50, detail=detail)
+
+    def pairs() -> None:
+        for _ in range(50):
+            fft.irfft(fft.rfft(load), POINTS)
+
+    noisy = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal(POINTS))
+    for kind, series, most in (("load", load, 150), ("noise without cycles", noisy, None)):
+        ratio = 50 * seconds(lambda series=series: _two_sided(series, 50_000)) / seconds(pairs)
+        yield Figure(f"SSA(50,000, 10), 100,000 points of {kind}", ratio, "FFT pairs", at_most=most)
+    name = "SSA(168, 10), ten times the points"
+    yield cost(name, lambda: _two_sided(longer, 168), lambda: _two_sided(load, 168), 13)
+    for window in (168, 50_000):
+        peak = peak_megabytes(lambda window=window: _two_sided(longer, window))
+        yield Figure(f"SSA({window:,}, 10), a million points, memory", peak, "MB", at_most=500)
+
+
+def _many_columns() -> Iterator[Figure]:
+    load = make_access_point_load(1000, 1000, random_state=0).to_numpy()
+    for model in (SSATransformer(), NLMSForecaster(), make_trend_forecaster()):
+        name = type(model).__name__
+        one, tenth, whole = (
+            seconds(lambda width=width, model=model: model.fit(load[:, :width]), budget=0.5)
+            for width in (1, 100, 1000)
+        )
+        detail = f"{whole:.3g} s for 1,000 x 1,000"
+        yield Figure(f"{name} fit, ten times the columns", whole / tenth, "x", None, 13, detail)
+        yield Figure(f"{name} fit, 1,000 columns vs one at a time", 1000 * one / whole, "x faster")
+
+
+def _streaming() -> Iterator[Figure]:
+    load = _load(10 * POINTS)
+    for model in (NLMSForecaster(32), SSAForecaster(48, 5), make_trend_forecaster()):
+        model.fit(load[:1000])
+
+        def step(model: NLMSForecaster = model) -> None:
+            for row in range(20):
+                model.update(load[row : row + 1]).forecast(1)
+
+        early = seconds(step, budget=0.3)
+        model.update(load[1000:])
+        late = seconds(step, budget=0.3)
+        name = f"{type(model).__name__} update + forecast, 1e6 vs 1e3 rows"
+        yield Figure(name, late / early, "x", at_most=1.5, detail=f"{late / 20 * 1e6:.0f} us")
+
+
+def _compilation() -> Iterator[Figure]:
+    for estimator in ("NLMSForecaster()", "SSAForecaster()", "SeasonalStandardizer(9, halflife=9)"):
+        script = (
+            f"import time, numpy as np, skspacetime; model = skspacetime.{estimator};"
+            "x = np.random.default_rng(0).random(300); x[9] = np.nan;"
+            "start = time.process_time(); model.fit(x); print(time.process_time() - start)"
+        )
+        with tempfile.TemporaryDirectory() as cache:
+            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
+            spent = float(subprocess.check_output([sys.executable, "-c", script], env=environment))
+        yield Figure(f"First fit of {estimator.split('(')[0]}", spent, "s", at_most=5)
+
+
+def run() -> Iterator[Figure]:
+    for part in (_accuracy, _nlms, _ssa, _many_columns, _streaming, _compilation):
+        yield from part()
