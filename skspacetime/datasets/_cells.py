@@ -189,6 +189,8 @@ def is_clock(cell: str) -> bool:
 
 
 def kind_of(cell: str) -> Kind:
+    if cell.replace(".", "", 1).isdecimal():
+        return "number"
     cell = clean(cell).lower()
     if cell in PLAIN_MISSING or cell in LIKELY_MISSING:
         return "missing"

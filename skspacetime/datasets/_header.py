@@ -59,7 +59,8 @@ class _Head:
     def known_header(self, is_named: NameTest) -> int | None:
         """The first row with familiar names, unless it is a detail above the real header."""
         for row, cells in enumerate(self.cells):
-            if self.coverage(row) <= 0.5 or "time" in self.kinds[row]:
+            kinds = self.kinds[row]
+            if "text" not in kinds or "time" in kinds or self.coverage(row) <= 0.5:
                 continue
             if not is_named([name_key(cell) for cell in cells]):
                 continue
@@ -166,22 +167,24 @@ def _fits(row: list[Kind], body: list[Kind]) -> bool:
     return "number" in numeric and "text" not in numeric and "time" not in numeric
 
 
-def _magnitude(cell: str) -> float | None:
-    value = parse_number(cell, ".")
-    value = parse_number(cell, ",") if value is None else value
-    return None if value is None else abs(value)
+def _magnitudes(cells: list[str], mark: str) -> list[float]:
+    values = (parse_number(cell, mark) for cell in cells)
+    return [abs(value) for value in values if value is not None]
 
 
 def _are_site_numbers(cells: list[str], below: list[list[str]], used: set[int]) -> bool | None:
     """Whether a row of numbers names the columns; None if it may as well be data."""
     names = [name for name in map(clean, cells) if kind_of(name) != "missing"]
-    ids = [value for value in map(_magnitude, names) if value is not None]
-    if not ids or len(ids) < len(names):
+    if not names:
         return False
     # Leave out a first column without a name: it counts the rows.
     start = next(column for column, cell in enumerate(cells) if clean(cell))
-    found = [_magnitude(cell) for row in below for cell in row[start : start + 20]]
-    values = [value for value in found if value is not None]
+    sample = [cell for row in below for cell in row[start : start + 20]]
+    readings = {mark: _magnitudes(sample, mark) for mark in ".,"}
+    mark = max(readings, key=lambda mark: len(readings[mark]))
+    ids, values = _magnitudes(names, mark), readings[mark]
+    if len(ids) < len(names):
+        return False
     stand_out = bool(values) and min(ids) > 50 * max(values) > 0
     if not all(map(str.isdecimal, names)):
         return None if stand_out and all(value.is_integer() for value in ids) else False

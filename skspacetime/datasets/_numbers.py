@@ -57,7 +57,7 @@ def _read(table: Table, columns: Sequence[int], mark: str, missing: Collection[s
     sentinels = [parse_number(marker, ".") for marker in markers - PLAIN_MISSING]
     for place, column in enumerate(columns):
         text = table.text(column)
-        values = _read_plain(text, mark)
+        values = _read_plain(text, mark, markers)
         if values is None:
             cells = text.split("\0")
             known: dict[str, float] = {}
@@ -81,19 +81,18 @@ def _read(table: Table, columns: Sequence[int], mark: str, missing: Collection[s
     return reading
 
 
-def _read_plain(text: str, mark: str) -> Array | None:
-    """The quick way, for a column that holds only bare numbers and the commonest gaps."""
+def _read_plain(text: str, mark: str, markers: Collection[str]) -> Array | None:
+    """The quick way, for a column that holds only bare numbers and gaps."""
     if "_" in text or (mark == "," and "." in text):
         return None
-    text = f"\0{text.replace(',', '.') if mark == ',' else text}\0"
-    for gap in ("\0\0", "\0NA\0"):
-        if gap in text:
-            text = text.replace(gap, "\0nan\0").replace(gap, "\0nan\0")
-    cells = text[1:-1].split("\0")
+    cells = (text.replace(",", ".") if mark == "," else text).split("\0")
     try:
         values = np.fromiter(map(float, cells), np.float64, len(cells))
     except ValueError:
-        return None
+        try:
+            values = np.array([np.nan if c.strip().lower() in markers else float(c) for c in cells])
+        except ValueError:
+            return None
     return None if np.isinf(values).any() else values
 
 

@@ -54,7 +54,8 @@ def take_header(
             n_cells += len(cells)
         if filled:
             head.append((line, cells[:2] if _is_empty(cells) else cells))
-        if len(filled) >= _HEAD_ROWS or (n_cells > _BLOCK_CELLS and len(filled) >= 20):
+        is_wide = n_cells > _BLOCK_CELLS and len(filled) >= 20
+        if is_wide or len(filled) >= _HEAD_ROWS or len(head) > 100 * _HEAD_ROWS:
             break
     if header_row and not (filled and filled[0][0] == header_row):
         raise ValueError(f"header_row={header_row} is an empty line, or past the end.")
@@ -94,7 +95,8 @@ def collect_rows(
     """
     width = len(names)
     blocks: list[list[str]] = []
-    block: list[list[str]] = []
+    pending: list[str] = []  # Flat, since a list for each row keeps the garbage collector busy.
+    held_back = (_FOOTER_ROWS + 1) * width
     lines = array("q")
     empty: list[int] = []
     short: list[int] = []
@@ -119,18 +121,22 @@ def collect_rows(
         elif len(cells) < width:
             short.append(line)
             cells = cells + [""] * (width - len(cells))
-        block.append(cells)
+        pending += cells
         lines.append(line)
-        if len(block) * width > _BLOCK_CELLS and len(block) > 2 * _FOOTER_ROWS:
+        if len(pending) > _BLOCK_CELLS + 2 * held_back:
             check_size(len(lines), width)
-            blocks.append(_join_columns(block[:-_FOOTER_ROWS]))
-            del block[:-_FOOTER_ROWS]
+            blocks.append(_join_columns(pending[:-held_back], width))
+            del pending[:-held_back]
 
-    skipped += [(lines.pop(), block.pop()) for _ in range(_footer_length(block))]
     if not lines:
         raise ValueError("The file has no rows of data below its header.")
-    if block:
-        blocks.append(_join_columns(block))
+    model = pending[:width]
+    for _ in range(min(len(pending) // width - 1, _FOOTER_ROWS)):
+        if not _is_footer(pending[-width:], model):
+            break
+        skipped.append((lines.pop(), pending[-width:]))
+        del pending[-width:]
+    blocks.append(_join_columns(pending, width))
     last = lines[-1]
     if overlong is not None and overlong[0] <= last:
         raise ValueError(
@@ -150,18 +156,12 @@ def collect_rows(
     return blocks, np.array(lines, dtype=np.int64), [line for line in empty if line < last]
 
 
-def _join_columns(rows: list[list[str]]) -> list[str]:
-    return list(map("\0".join, zip(*rows, strict=True)))
-
-
-def _footer_length(rows: list[list[str]]) -> int:
-    """How many of the last rows are totals or remarks."""
-    tail = rows[:0:-1][:_FOOTER_ROWS]
-    return next((n for n, cells in enumerate(tail) if not _is_footer(cells, rows[0])), len(tail))
+def _join_columns(cells: list[str], width: int) -> list[str]:
+    return ["\0".join(cells[column::width]) for column in range(width)]
 
 
 def _is_footer(cells: list[str], model: list[str]) -> bool:
-    """``model`` is a row of data to compare with."""
+    """Whether a last row is a total or a remark. ``model`` is a row of data."""
     filled = [cell for cell in cells[:100] if cell.strip()]
     if not filled or kind_of(filled[0]) != "text":
         return False

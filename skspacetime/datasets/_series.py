@@ -10,7 +10,7 @@ import pandas as pd
 
 from skspacetime._core.params import check_choice, list_some
 from skspacetime._core.typing import Array
-from skspacetime.datasets._cells import HOUR, kind_of
+from skspacetime.datasets._cells import DAY, HOUR, kind_of
 from skspacetime.datasets._numbers import read_numbers
 from skspacetime.datasets._rows import MAX_VALUES, list_lines
 from skspacetime.datasets._stamps import Stamps, find_time_columns, is_time_name, read_stamps
@@ -336,7 +336,7 @@ def _explain_clash(
         when = f"time, {index[positions[row]]},"
         times = index[np.unique(positions[clashes])]
         at_night = ((times.hour <= 3) | (times.hour == 23)).all()
-        brief = pd.Series(times.asi8).groupby(times.date).agg(np.ptp).max() <= HOUR
+        brief = pd.Series(times.asi8).groupby(times.asi8 // DAY).agg(np.ptp).max() <= HOUR
         if index.tz is None and at_night and brief and len(times) < len(index):
             remedy = (
                 "If the clock was set back that night, name the place with timezone=... (such as "

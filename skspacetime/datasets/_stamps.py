@@ -54,6 +54,7 @@ class Stamps:
     kind: Literal["dates", "clock", "counter"]
     ticks: Array
     offsets: Array | None = None
+    label: str = ""  # of a counter's column
 
 
 def is_time_name(key: str) -> bool:
@@ -269,7 +270,7 @@ def _from_numbers(table: Table, column: int, form: str | None) -> Stamps:
     values = _filled_numbers(table, column)
     if form is None:
         if table.keys[column] in _COUNTER_NAMES:
-            return Stamps("counter", values)
+            return Stamps("counter", values, label=table.label(column))
         low, high = values.min(), values.max()
         for guess in (name for name, (a, b) in _NUMERIC_FORMS.items() if a <= low <= high < b):
             if guess in _NUMERIC_UNITS:
@@ -281,7 +282,7 @@ def _from_numbers(table: Table, column: int, form: str | None) -> Stamps:
                 if guess != "%Y%m%d%H":  # Only this form overlaps with Unix times.
                     raise
         if form is None:
-            return Stamps("counter", values)
+            return Stamps("counter", values, label=table.label(column))
         table.notes.append(
             f"Read the numbers in {table.label(column)!r} as dates, as with time_format={form!r}."
         )

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LONG_LINE = 10_000_000
 _SEPARATORS = "\t;|,"
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2\xc3\xa8][\x80-\xbf]")
@@ -32,7 +33,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     try:
         if encoding is not None or not data.isascii():
             data = data.decode(encoding or "utf-8").encode()
-    except LookupError:
+    except (LookupError, TypeError):
         raise ValueError(f"encoding={encoding!r} is not a known text encoding.") from None
     except UnicodeError as error:
         if encoding is not None:
@@ -81,6 +82,9 @@ def _from_code_page(data: bytes, notes: list[str]) -> bytes:
 
 def text_rows(data: bytes, separator: str | None, notes: list[str]) -> tuple[Iterator[Row], str]:
     """The rows of UTF-8 text, and the separator, which is NUL if there is only one column."""
+    for start in range(0, len(data) - _LONG_LINE, _LONG_LINE):
+        if all(data.find(end, start, start + _LONG_LINE) < 0 for end in (b"\n", b"\r")):
+            raise ValueError(f"A line is over {_LONG_LINE / 1e6:.0f} MB long; this is not a table.")
     declared = re.match(rb'"?sep=([^\r\n"])"?[,;\t]*(\r\n?|\n)', data, re.IGNORECASE)
     if declared:
         separator = separator or declared[1].decode()

@@ -160,10 +160,11 @@ def _place_undated(table: Table, stamps: Stamps, sites: Array) -> tuple[Array, p
             if absent := int(nearest[-1]) + 1 - len(distinct):
                 table.notes.append(f"Added {absent:,} row(s) of missing values for absent steps.")
             return nearest.astype(np.intp)[positions], pd.RangeIndex(int(nearest[-1]) + 1)
-        if not sites.any() and (np.diff(ticks) < 0).any():
+        if stamps.kind == "counter" and not sites.any() and (np.diff(ticks) < 0).any():
             raise ValueError(
-                "The time column holds numbers that are neither in order nor evenly spaced. If "
-                "it is a measurement, list it in columns=...; otherwise set time_format=..."
+                f"Column {stamps.label!r} was taken for the time, but its numbers are neither in "
+                "order nor evenly spaced. If it is a measurement, rename it or list it in "
+                "columns=...; otherwise set time_format=..."
             )
-        table.notes.append("The times are unevenly spaced numbers; only their order was kept.")
+        table.notes.append("The times are uneven and have no dates; only their order was kept.")
     return positions, pd.RangeIndex(len(distinct))

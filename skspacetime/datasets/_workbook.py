@@ -14,6 +14,7 @@ from skspacetime.datasets._text import Row
 
 MAX_UNPACKED_BYTES = 250_000_000
 _MAX_SHEET_ROWS = 1_048_576
+_MAX_SHEET_CELLS = 10_000_000
 
 
 class _Refusal(ValueError):
@@ -92,10 +93,16 @@ def _has_number(values: tuple[Any, ...]) -> bool:
 
 def _sheet_rows(data: bytes, sheet: Any, decimal: str) -> Iterator[Row]:
     # openpyxl gives formulas or their stored results, and a result never stored looks empty.
-    results = None
+    results, n_cells = None, 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
         if line > _MAX_SHEET_ROWS:
             raise _Refusal(f"The sheet goes on past the {_MAX_SHEET_ROWS:,} rows of a workbook.")
+        n_cells += len(cells)
+        if n_cells > _MAX_SHEET_CELLS:
+            raise _Refusal(
+                f"The sheet spans more than the limit of {_MAX_SHEET_CELLS:,} cells, empty ones "
+                "included. Delete unused columns, or save it as CSV."
+            )
         if results is None and any(cell.data_type == "f" for cell in cells):
             results = islice(_open(data, computed=True)[sheet.title].iter_rows(), line - 1, None)
         if results is not None:

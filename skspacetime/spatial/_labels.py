@@ -14,12 +14,13 @@ MAX_SITES = 10_000_000
 
 
 def as_text(label: Any) -> str:
-    """The form in which labels are compared: 7, 7.0 and "7" are one site."""
+    """The form in which labels are compared: 7, 7.0, "7" and "7.0" are one site."""
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     if isinstance(label, tuple):
         return f"({', '.join(map(as_text, label))})"
-    return str(label)
+    text = str(label)
+    return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 
 
 def as_list(labels: Iterable[Any]) -> list[Any]:

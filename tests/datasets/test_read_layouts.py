@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 
+from skspacetime import NaiveForecaster
 from skspacetime.datasets import read_series
 from skspacetime.exceptions import DataWarning
 from tests.datasets.files import read, workbook
@@ -168,6 +169,7 @@ def test_sites_told_apart_by_two_columns():
         ("time\n3.5\n1.5\n", None, {"time": [3.5, 1.5]}),
         ("773869,0767\n6.5,2\n3,4\n", None, {"773869": [6.5, 3], "0767": [2, 4]}),
         ("Speeds\n773869,767541\n65,2\n3,4.5\n", "line 1", {"773869": [65, 3], "767541": [2, 4.5]}),
+        ("7738;7675\n64,375;2,5\n", None, {"7738": [64.375], "7675": [2.5]}),
         (",5,9\n0,1,2\n1,3,4\n2,5,6\n", None, {"5": [1, 3, 5], "9": [2, 4, 6]}),
         ("1.5,2\n3,4\n", "no header", {"column_1": [1.5, 3], "column_2": [2, 4]}),
         ("flow\n1,5\n2\n", None, {"flow": [1.5, 2]}),
@@ -222,6 +224,8 @@ def test_size_limits(tmp_path):
         file.truncate(500_000_001)
     with pytest.raises(ValueError, match=r"big\.csv.*limit of 500 MB"):
         read_series(tmp_path / "big.csv")
+    with pytest.raises(ValueError, match="over 10 MB long"):
+        read(b"1," * 6_000_000)
     header = ",".join(f"s{n}" for n in range(20_000))
     with pytest.raises(ValueError, match="100,000,000 values"):
         read(header + "\n" + "1,2\n" * 20_000, header_row=1)
@@ -274,3 +278,5 @@ def test_the_agencys_raw_export():
     clean = read_table("webtris_a3/flow.csv")
     assert_array_equal(found, clean)
     assert (found.index - clean.index == pd.Timedelta(minutes=14)).all()
+    model = NaiveForecaster().fit(found)
+    assert model.forecast(1).index[0] == pd.Timestamp("2018-02-01 00:14")

@@ -55,6 +55,7 @@ def test_weighted_links():
 def test_columns_are_found_by_name():
     edges = pd.DataFrame({"road": ["A3"], "Target": [2], "Source": [1.0]})
     assert_weights(weights_from_edges(edges, ["2", "1"]), [[0, 1], [0, 0]])
+    assert_weights(weights_from_edges([("1.0", "2.0")], ["2", "1"]), [[0, 1], [0, 0]])
 
 
 def test_los_loop_edges():
@@ -143,6 +144,7 @@ def test_sites_at_one_spot_and_far_away(decay):
         (lambda: weights_from_edges([(1, 2)], [1, 2, "2"]), "Duplicate labels in sites"),
         (lambda: weights_from_edges([(1, 2)], {1, 2}), "order of the data's columns"),
         (lambda: weights_from_edges("edges.csv", [1, 2]), "read_edges"),
+        (lambda: weights_from_edges({"a": [1], "b": [2], "km": [3]}, [1, 2]), "'km'"),
         (lambda: weights_from_adjacency([[0, -1], [1, 0]]), "negative"),
         (lambda: weights_from_coordinates([[0, np.nan], [1, 1]], ["a", "b"]), "'a' are missing"),
         (lambda: weights_from_coordinates(pd.Series({"a": 1.0}), ["a", "b"]), "coordinates: 'b'"),
