@@ -201,10 +201,12 @@ def _find_site_column(
         numeric = [c for c in kinds if kinds[c] == "number" and c not in named[:1]]
         if not named or (len(numeric) > 1 and value is None):
             return []
-        n_sites = len(table.distinct(named[0])[1])
-        if n_sites == 1 and set(wanted or ()) & set(table.names):
+        codes, labels = table.distinct(named[0])
+        if len(labels) == 1 and set(wanted or ()) & set(table.names):
             return []
-        return named[:1] if kinds[named[0]] != "number" or n_sites == 1 else []
+        # Numbered sites follow one another in runs, which a measurement does not.
+        in_runs = len(labels) <= (n_rows + 1) / 2 and (np.diff(codes) >= 0).all()
+        return named[:1] if kinds[named[0]] != "number" or in_runs else []
 
     # The best column tells the most rows of one time apart, with the fewest names.
     merits = {}
@@ -223,9 +225,10 @@ def _find_value_column(
     """The measurement of a long table, which ``columns`` may name, and the sites wanted."""
     if value is not None:
         return value, wanted
-    named = [column for column in kinds if table.names[column] in (wanted or ())]
+    measurements = {table.names[column].casefold(): column for column in kinds}
+    named = [name for name in wanted or () if name.casefold() in measurements]
     if len(named) == 1 and wanted:
-        return named[0], [name for name in wanted if name != table.names[named[0]]] or None
+        return measurements[named[0].casefold()], [n for n in wanted if n != named[0]] or None
     numeric = [column for column, kind in kinds.items() if kind == "number" and table.names[column]]
     numeric = [column for column in numeric if not is_site_name(table.keys[column])] or numeric
     usual = [column for column in numeric if table.keys[column] in _VALUE_NAMES]
@@ -326,7 +329,7 @@ def _explain_clash(
     table: Table, index: pd.Index, positions: Array, clashes: Array, twins: Array
 ) -> ValueError:
     row = clashes[0]
-    when, remedy = "time", "Remove or correct one."
+    when, remedy = "time", "Remove one, or name the column(s) that differ with site_column=..."
     if len(clashes) > len(positions) / 4:
         remedy = (
             "If each row is one site, name the column(s) that tell them apart with "
@@ -337,7 +340,7 @@ def _explain_clash(
         times = index[np.unique(positions[clashes])]
         at_night = ((times.hour <= 3) | (times.hour == 23)).all()
         brief = pd.Series(times.asi8).groupby(times.asi8 // DAY).agg(np.ptp).max() <= HOUR
-        if index.tz is None and at_night and brief and len(times) < len(index):
+        if index.tz is None and at_night and brief and index.hour.nunique() > 1:
             remedy = (
                 "If the clock was set back that night, name the place with timezone=... (such as "
                 "'Europe/London'); otherwise remove one."

@@ -87,8 +87,9 @@ def find_time_columns(table: Table, free: list[int], kinds: dict[int, str]) -> l
     if any(not re.search(r"^[^:]*$|[ T]0?0:00(:00)?\s*$", cell) for cell in table.sample(first)):
         return [first]
     numeric = [c for c in named if c != first and kinds[c] == "number"]
-    repeats = len(set(table.sample(first)[:15])) < len(table.sample(first)[:15])
-    return [first, *(clocks[:1] or parts or numeric[: int(repeats)])]
+    if numeric and len(table.distinct(first)[1]) == len(table.lines):
+        numeric = []  # With one row a day, a number called "time" is a measurement.
+    return [first, *(clocks[:1] or parts or numeric[:1])]
 
 
 def read_stamps(

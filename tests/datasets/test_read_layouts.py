@@ -148,10 +148,19 @@ def test_other_code_pages_need_naming():
 def test_choosing_columns_sites_and_missing_values():
     assert_frame_equal(read(WIDE, columns=["007", "süd"]), EXPECTED[["007", "Süd"]])
     long = LONG.assign(speed=1.0).to_csv(index=False)
-    assert_frame_equal(read(long, columns=["value", "007"]), EXPECTED[["007"]])
+    assert_frame_equal(read(long, columns=["Value", "007"]), EXPECTED[["007"]])
     assert_frame_equal(read(WIDE.replace(",,", ",-999.0,"), missing=-999), EXPECTED)
     with pytest.raises(ValueError, match=r"columns='7' is not in the file.*'007'"):
         read(WIDE, columns="7")
+
+
+def test_numbered_sites_that_share_no_times():
+    found = read("site,time,n\n1,0,5\n1,1,6\n2,2,7\n2,3,8\n")
+    assert found.count().to_dict() == {"1": 2, "2": 2}
+
+
+def test_a_daily_travel_time_is_a_measurement():
+    assert read("date,time\n2024-01-01,12\n2024-01-02,14\n")["time"].tolist() == [12, 14]
 
 
 def test_sites_told_apart_by_two_columns():
