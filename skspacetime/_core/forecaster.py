@@ -16,7 +16,7 @@ from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
-from skspacetime._core.table import Table, as_table, column_means, require_observations, wrap
+from skspacetime._core.table import Table, as_table, as_tables, column_means, require_observations, wrap
 from skspacetime._core.timeline import index_at
 from skspacetime._core.typing import Array, Data, State
 from skspacetime.exceptions import InstabilityWarning
@@ -90,10 +90,9 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         -------
         self
         """
-        table = as_table(X)
-        target = None if y is None else table if y is X else as_table(y, "y")
+        table, target = as_tables(X, y)
         with refitting(self) as draft:
-            draft._fit_tables(table, target)
+            draft._finish_fit(draft._begin_fit(table, target), target)
         return self
 
     def predict(self, X: Data) -> Data:
@@ -197,21 +196,27 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         self._describe(summary, None if X is None else self._locate(X))
         return summary
 
-    def _fit_tables(self, table: Table, target: Table | None) -> None:
+    def _begin_fit(self, table: Table, target: Table | None) -> Located:
+        """Record the layout of the data and of the answers, and learn the read-out."""
         self._horizon_ = check_int("horizon", self.horizon)
         located = self._begin(table)
-        rows = located.rows
         self._readout_ = None
-        self._output_ = {"columns": rows.labels, "ndim": None, "pandas": True}
-        if target is not None:
-            require_observations(target, "y")
-            if target is not table or self._exog_columns_.size:
-                self._readout_ = fit_readout(table, target, self.series_columns_)
-            is_pandas = target.index is not None
-            self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
-            if rows.labels is None and is_pandas and target.width == table.width:
-                # A scaler has dropped X's labels; y still has them, to align weights by.
-                rows = replace(rows, labels=self._output_["columns"][self.series_columns_])
+        self._output_ = {"columns": located.rows.labels, "ndim": None, "pandas": True}
+        if target is None:
+            return located
+        require_observations(target, "y")
+        if target is not table or self._exog_columns_.size:
+            self._readout_ = fit_readout(table, target, self.series_columns_)
+        is_pandas = target.index is not None
+        self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
+        if table.columns is None and target.columns is not None and target.width == table.width:
+            # A scaler has dropped X's labels; y still has them, to align weights by.
+            rows = replace(located.rows, labels=target.columns[self.series_columns_])
+            return replace(located, rows=rows)
+        return located
+
+    def _finish_fit(self, located: Located, target: Table | None) -> None:
+        table, rows = located.table, located.rows
         state = self._fit(rows)
         if state is None:
             predicted, state = self._advance(self._initial_state(), rows)

@@ -55,7 +55,7 @@ def fit_readout(x: Table, y: Table, series: Array) -> Readout | None:
             "to forecast: name covariates with exog=[...], and put non-linear transformers in a "
             "ForecastPipeline.",
             ReadoutWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     return readout
 

@@ -70,6 +70,11 @@ def as_table(data: Data, name: str = "X") -> Table:
     return table
 
 
+def as_tables(X: Data, y: Data) -> tuple[Table, Table | None]:
+    table = as_table(X)
+    return table, None if y is None else table if y is X else as_table(y, "y")
+
+
 def require_observations(table: Table, name: str = "X") -> None:
     if table.complete:
         return

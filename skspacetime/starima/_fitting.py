@@ -169,7 +169,7 @@ def _design(settings: Settings, baseline: Baseline, rows: Rows) -> Design:
     centred = rows.values - level_at(baseline.level, rows, with_profile=False)
     neighbours = np.zeros((len(baseline.active), 0), dtype=np.intp)
     if "neighbours" in settings.extra_terms:
-        neighbours = LeadLag(series).strongest(settings.n_neighbours, signed=False)[0]
+        neighbours = LeadLag(series).strongest(settings.n_neighbors, signed=False)[0]
     return Design(
         groups=settings.extra_terms,
         lags=[(t.is_ma, t.lag, t.space) for t in settings.terms if not t.is_seasonal],
@@ -185,7 +185,7 @@ def _design(settings: Settings, baseline: Baseline, rows: Rows) -> Design:
 def _weights_in_use(settings: Settings, baseline: Baseline) -> list[sparse.csr_array]:
     if not settings.learn_weights:
         return list(settings.weights)
-    return learn_weights(baseline.values - baseline.centre, settings.weights, settings.n_neighbours)
+    return learn_weights(baseline.values - baseline.centre, settings.weights, settings.n_neighbors)
 
 
 def _estimate(

@@ -15,7 +15,8 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.typing import Array, Data, State
 from skspacetime.exceptions import InstabilityWarning
-from skspacetime.starima import _intervals, _model
+from skspacetime.starima import _answers, _model
+from skspacetime.starima._calibration import calibrate
 from skspacetime.starima._diagnostics import information_criteria, residual_check, training_check
 from skspacetime.starima._fitting import Fit, fit_model
 from skspacetime.starima._recursion import filter_rows
@@ -64,7 +65,7 @@ class STARIMAForecaster(BaseForecaster):
     learn_weights : bool, default=False
         Replace each given matrix by an upstream and a downstream one, weighted by lead and lag in
         the training rows. With no ``weights``, find each site's neighbours.
-    n_neighbours : int, default=6
+    n_neighbors : int, default=6
         How many neighbours to find, for ``learn_weights`` and the extra term ``"neighbours"``.
     direct : bool, default=False
         Correct the forecast at each lead time up to ``horizon`` by a regression fitted for it.
@@ -75,7 +76,7 @@ class STARIMAForecaster(BaseForecaster):
         Huber's loss keeps spikes from steering the coefficients.
     intervals : {"gaussian", "calibrated"}, default="gaussian"
         From the moving-average expansion, or from out-of-sample errors on the last fifth of the
-        training rows, rescaled by each site's recent errors. The latter costs a second fit.
+        training rows, rescaled as new errors come in. The latter costs a second fit.
     bounds : (lower, upper) or "auto", optional
         Limits on forecasts and intervals; either may be ``None``. ``"auto"`` keeps a site at or
         above zero until it is seen below.
@@ -136,7 +137,7 @@ class STARIMAForecaster(BaseForecaster):
         split_weekend: bool = True,
         shrinkage: float | None = None,
         learn_weights: bool = False,
-        n_neighbours: int = 6,
+        n_neighbors: int = 6,
         direct: bool = False,
         extra_terms: Sequence[str] | None = None,
         loss: str = "squared",
@@ -159,7 +160,7 @@ class STARIMAForecaster(BaseForecaster):
         self.split_weekend = split_weekend
         self.shrinkage = shrinkage
         self.learn_weights = learn_weights
-        self.n_neighbours = n_neighbours
+        self.n_neighbors = n_neighbors
         self.direct = direct
         self.extra_terms = extra_terms
         self.loss = loss
@@ -183,7 +184,11 @@ class STARIMAForecaster(BaseForecaster):
         -------
         ndarray of shape (n_paths, steps, series)
         """
-        future, model, rng = self._future(steps, exog), self._model_, make_rng(random_state)
+        future, model, rng = (
+            self._future(steps, exog),
+            self._predictor_["model"],
+            make_rng(random_state),
+        )
         n_paths = check_int("n_paths", n_paths, high=10**7)
         check_cells(f"n_paths={n_paths}", n_paths, *future.values.shape)
         centre = _model.forecast_ahead(model, self._state_, future)
@@ -191,19 +196,22 @@ class STARIMAForecaster(BaseForecaster):
         for _ in range(n_paths):
             shocks = rng.standard_normal(centre.shape) * np.sqrt(model["variance"])
             response = filter_rows(model["operator"], future.values, shocks=shocks)[0] + shocks
-            path = self._bounded(centre + response, self._state_["negative"][-1])
+            path = _answers.bounded(
+                self._predictor_, centre + response, _answers.latest(self._state_)
+            )
             paths.append(self._to_output(path, future))
         return np.stack(paths)
 
     def _fit(self, rows: Rows) -> State:
         settings = read_settings(vars(self), rows)
         fit = fit_model(settings, rows)
-        self._model_, self._bounds_ = fit.model, settings.bounds
         self._store_estimates(settings, fit)
         self._check_fit(settings, fit)
-        self._calibration_ = None
-        if settings.calibrated:
-            self._calibration_ = _intervals.calibrate(settings, fit, rows)
+        self._predictor_ = _answers.Predictor(
+            model=fit.model,
+            calibration=calibrate(settings, fit, rows) if settings.calibrated else None,
+            bounds=settings.bounds,
+        )
         self._training_check_ = training_check(settings, fit, rows)
         state = self._initial_state()
         has_short_memory = not (self.ma_.size or self.seasonal_ma_.size or settings.calibrated)
@@ -253,67 +261,26 @@ class STARIMAForecaster(BaseForecaster):
                 warnings.warn(f"The fitted model is {message}.", InstabilityWarning, stacklevel=5)
 
     def _initial_state(self) -> State:
-        shape = self._horizon_, len(self.mean_)
-        negative = {"negative": np.zeros(shape, dtype=bool)}
-        return _model.cold_state(self._model_) | _intervals.calm_state(*shape) | negative
-
-    def _step(self, state: State, rows: Rows) -> tuple[_model.Trace, State, State]:
-        """The pass over the rows, what was known at each one's origin, and the state after."""
-        trace, after = _model.run(self._model_, state, rows)
-        tracked = _intervals.track(self._calibration_, state, trace)
-        if self._bounds_ == "auto":
-            negative = np.concatenate([state["negative"], rows.values < 0])
-            tracked["negative"] = np.logical_or.accumulate(negative, axis=0)
-        origins = {}
-        for name in ("gap", "unrest", "negative"):
-            is_tracked = tracked[name] is not state[name]
-            origins[name] = tracked[name][: len(rows)] if is_tracked else state[name][-1]
-            after[name] = tracked[name][-self._horizon_ :].copy()
-        return trace, origins, after
+        return _answers.initial_state(self._predictor_)
 
     def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
-        trace, origins, after = self._step(state, rows)
-        return self._bounded(
-            _model.rolling_forecasts(self._model_, trace), origins["negative"]
-        ), after
+        step = _answers.Pass(self._predictor_, state, rows)
+        return step.forecasts(), step.after
 
     def _absorb(self, state: State, rows: Rows) -> State:
         chunk = max(len(state["signals"]), _CHUNK_CELLS // len(self.mean_))
         for first in range(0, len(rows), chunk):
-            state = self._step(state, rows[first : first + chunk])[2]
+            state = _answers.Pass(self._predictor_, state, rows[first : first + chunk]).after
         return state
 
     def _forecast(self, state: State, future: Rows) -> Array:
-        return self._bounded(
-            _model.forecast_ahead(self._model_, state, future), state["negative"][-1]
-        )
+        return _answers.forecasts_ahead(self._predictor_, state, future)
 
     def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
-        trace, origins, _ = self._step(state, rows)
-        centre = _model.rolling_forecasts(self._model_, trace)
-        return self._around(centre, rows, np.array([self._horizon_]), origins, coverage)
+        return _answers.Pass(self._predictor_, state, rows).interval(coverage)
 
     def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
-        origin = {name: state[name][-1] for name in ("gap", "unrest", "negative")}
-        centre = _model.forecast_ahead(self._model_, state, future)
-        return self._around(centre, future, np.arange(1, len(future) + 1), origin, coverage)
-
-    def _around(
-        self, centre: Array, rows: Rows, leads: Array, origin: State, coverage: float
-    ) -> tuple[Array, Array]:
-        with np.errstate(all="ignore"):
-            offsets = _intervals.offsets(
-                self._model_, self._calibration_, rows, leads, origin, coverage
-            )
-            lower, upper = (
-                self._bounded(centre + offset, origin["negative"]) for offset in offsets
-            )
-        return lower, upper
-
-    def _bounded(self, values: Array, seen_negative: Array) -> Array:
-        if self._bounds_ == "auto":
-            return np.where(seen_negative, values, np.maximum(values, 0))
-        return values if self._bounds_ is None else np.clip(values, *self._bounds_)
+        return _answers.interval_ahead(self._predictor_, state, future, coverage)
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         summary.facts |= {
@@ -334,9 +301,8 @@ class STARIMAForecaster(BaseForecaster):
         )
         check = self._training_check_
         if located is not None:
-            check = residual_check(
-                self._model_, _model.run(self._model_, located.state, located.rows)[0]
-            )
+            model = self._predictor_["model"]
+            check = residual_check(model, _model.run(model, located.state, located.rows)[0])
         if check is not None:
             summary.tests = pd.DataFrame([check], index=["portmanteau"])
         if self._direct_names_:

@@ -54,11 +54,11 @@ class LeadLag:
         return sources, scores
 
 
-def learn_weights(series: Array, given: Weights, n_neighbours: int) -> list[sparse.csr_array]:
+def learn_weights(series: Array, given: Weights, n_neighbors: int) -> list[sparse.csr_array]:
     """An upstream and a downstream matrix for each given one; with none, a matrix of neighbours."""
     lead_lag, n_sites = LeadLag(series), series.shape[1]
     if not given:
-        sources, scores = lead_lag.strongest(n_neighbours, signed=True)
+        sources, scores = lead_lag.strongest(n_neighbors, signed=True)
         targets = np.repeat(np.arange(n_sites), sources.shape[1])
         strengths = _strengths(lead_lag, targets, sources.ravel(), scores.ravel())
         return [_matrix(strengths, targets, sources.ravel(), n_sites)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.rows import Rows
+from skspacetime._core.seasons import check_periods
 from skspacetime._core.typing import Array
 from skspacetime.spatial._align import align_weights
 from skspacetime.starima._features import EXTRA_TERMS
@@ -35,7 +36,7 @@ class Settings:
     split_weekend: bool
     shrinkage: float | None
     learn_weights: bool
-    n_neighbours: int
+    n_neighbors: int
     direct: bool
     extra_terms: tuple[str, ...]
     robust: bool
@@ -91,7 +92,7 @@ def read_settings(params: dict[str, Any], rows: Rows) -> Settings:
         shrinkage=None
         if shrinkage is None
         else check_float("shrinkage", shrinkage, 0, closed=True),
-        n_neighbours=check_int("n_neighbours", params["n_neighbours"], high=100),
+        n_neighbors=check_int("n_neighbors", params["n_neighbors"], high=100),
         extra_terms=extra_terms,
         robust=check_choice("loss", params["loss"], ("squared", "huber")) == "huber",
         calibrated=check_choice("intervals", params["intervals"], ("gaussian", "calibrated"))
@@ -102,11 +103,6 @@ def read_settings(params: dict[str, Any], rows: Rows) -> Settings:
     )
     rows.require(settings.rows_needed, "this order, profile and horizon")
     return settings
-
-
-def check_periods(name: str, periods: Any) -> tuple[int, ...]:
-    listed = [] if periods is None else np.ravel(periods).tolist()
-    return tuple(sorted({check_int(name, period, 2) for period in listed}))
 
 
 def _masks(

@@ -8,9 +8,10 @@ from scipy import sparse
 from skspacetime._core.typing import Array
 from skspacetime.starima._operators import Operator, matrices_by_lag
 
-_LARGEST_DENSE = 256
+_LARGEST_DENSE = 700
+_MOST_DENSE_CELLS = 20_000_000
 # On large networks, responses below this share of a site's own shock are dropped to stay sparse.
-_NEGLIGIBLE = 1e-4
+_NEGLIGIBLE = 5e-4
 
 
 def forecast_variances(operator: Operator, variance: Array, steps: int) -> Array:
@@ -22,7 +23,10 @@ def forecast_variances(operator: Operator, variance: Array, steps: int) -> Array
         matrix.count_nonzero() == np.count_nonzero(matrix.diagonal()) for *_, matrix in matrices
     ):
         shocks = scale[:, None]
-    elif n_sites <= _LARGEST_DENSE:
+    elif (
+        n_sites <= _LARGEST_DENSE
+        and n_sites**2 * min(steps, operator["memory"]) <= _MOST_DENSE_CELLS
+    ):
         shocks = shocks.toarray()
     added = np.zeros((steps, n_sites))
     added[0] = total = variance

@@ -1,0 +1,117 @@
+"""The STARIMA estimator that chooses its own model."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from skspacetime._core.delegation import SearchingForecaster
+from skspacetime._core.estimator import refitting
+from skspacetime._core.summary import Summary
+from skspacetime._core.table import as_tables
+from skspacetime._core.typing import Array, Data
+from skspacetime.starima._forecaster import STARIMAForecaster
+from skspacetime.starima._search import Search
+from skspacetime.starima._terms import check_orders
+
+_TRIAL_COLUMNS = ["stage", "candidate", "chosen", "rmse", "mae", "bic", "residual_pvalue", "share"]
+
+
+class AutoSTARIMA(SearchingForecaster):
+    """Identify, estimate and check a :class:`STARIMAForecaster`, and choose its options.
+
+    Differences come from stationarity tests and orders from a stepwise search by BIC. The seasonal
+    profile, learned weights, direct stage, shrinkage and loss are chosen on the last fifth of the
+    training rows. The winner is then fitted on all of them, with calibrated intervals.
+
+    Parameters
+    ----------
+    weights : matrix or list of matrices, optional
+        As for :class:`STARIMAForecaster`. Without them, neighbours are learned where that helps.
+    season : int or sequence of int, optional
+        Rows per cycle; by default the day and week of a time index. One number is taken for a day
+        and its week is tried too. 1 means that there is no cycle.
+    horizon : int, default=1
+        How many rows ahead ``predict`` forecasts. The model is tuned for lead times up to it, so
+        set it to the number of steps that you mean to ``forecast``.
+    n_jobs : int, optional
+        Threads on which to fit candidates. The result does not depend on it.
+    max_order : (p, q), default=(12, 2)
+        The highest AR and MA orders searched.
+    exog : list of labels or positions, optional
+        Columns of ``X`` that are covariates.
+
+    Attributes
+    ----------
+    best_estimator_ : STARIMAForecaster
+    best_params_ : dict
+        The parameters that the search set.
+    order_ : (p, d, q)
+    spatial_order_ : int
+    season_ : tuple of int
+        The periods that were considered.
+    trials_ : DataFrame
+        One row per candidate: its stage, whether it was chosen, and what it was judged by. That is
+        held-out RMSE and MAE, BIC relative to the chosen orders, or a share of the sites.
+
+    Examples
+    --------
+    >>> from skspacetime import AutoSTARIMA
+    >>> from skspacetime.datasets import make_starima
+    >>> from skspacetime.spatial import square_weights
+    >>> W = square_weights(4, 4)
+    >>> X = make_starima(W, 500, ar=[[0.4, 0.3]], ma=[[0.4, 0.0]], random_state=0)
+    >>> AutoSTARIMA(weights=W).fit(X).order_
+    (1, 0, 1)
+    """
+
+    def __init__(
+        self,
+        weights: Any = None,
+        season: int | Sequence[int] | None = None,
+        horizon: int = 1,
+        n_jobs: int | None = None,
+        *,
+        max_order: tuple[int, int] = (12, 2),
+        exog: Any = None,
+    ) -> None:
+        self.weights = weights
+        self.season = season
+        self.horizon = horizon
+        self.n_jobs = n_jobs
+        self.max_order = max_order
+        self.exog = exog
+
+    def fit(self, X: Data, y: Data = None) -> Self:
+        """Search, then fit the winner. ``X`` and ``y`` are as for :class:`STARIMAForecaster`."""
+        max_p, max_q = check_orders("max_order", self.max_order, "pq")
+        model = STARIMAForecaster(self.weights, horizon=self.horizon, exog=self.exog)
+        defaults = model.get_params()
+        table, target = as_tables(X, y)
+        located = model._begin_fit(table, target)
+        search = Search(defaults, located.rows, self.season, (max_p, max_q), self.n_jobs)
+        params = search.run()
+        model.set_params(**params)._finish_fit(located, target)
+        with refitting(self) as draft:
+            draft._adopt(model)
+            draft.best_params_, draft.season_ = params, search.periods
+            draft.order_, draft.spatial_order_ = params["order"], params["spatial_order"]
+            draft._trials_, draft._notes_ = search.trials, search.notes
+        return self
+
+    @property
+    def trials_(self) -> pd.DataFrame:
+        return pd.DataFrame(self._trials_, columns=_TRIAL_COLUMNS)
+
+    def simulate(
+        self, steps: int, n_paths: int = 1, *, exog: Data = None, random_state: Any = None
+    ) -> Array:
+        """Draw future paths, as :meth:`STARIMAForecaster.simulate` does."""
+        return self._chosen().simulate(steps, n_paths, exog=exog, random_state=random_state)
+
+    def summary(self, X: Data = None) -> Summary:
+        """The chosen model's summary, with the reasons for the choice in plain words."""
+        summary = self._chosen().summary(X)
+        summary.title = f"{type(self).__name__} chose {summary.title}"
+        summary.notes = self._notes_ + summary.notes
+        return summary

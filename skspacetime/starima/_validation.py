@@ -1,0 +1,127 @@
+"""Judging options on the last training rows, with models fitted to the rows before them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skspacetime._core.rows import Rows
+from skspacetime._core.table import column_means
+from skspacetime._core.typing import Array
+from skspacetime.starima._calibration import with_every_site
+from skspacetime.starima._direct import feature_blocks
+from skspacetime.starima._fitting import (
+    Baseline,
+    Fit,
+    direct_problem,
+    fit_baseline,
+    fit_recursion,
+    thin,
+)
+from skspacetime.starima._model import Model, Trace, cold_state, direct_signals, lead_errors, run
+from skspacetime.starima._settings import Settings
+from skspacetime.starima._stability import is_stable
+
+_MOST_SITES = 300
+_MOST_ERRORS = 4_000_000
+_MOST_FEATURE_ROWS = 150_000
+_BLOCKS = 12
+
+
+@dataclass(frozen=True)
+class Score:
+    rmse: float
+    mae: float
+    by_block: Array  # sums of squared errors in consecutive stretches of time
+
+    def evidence_against(self, other: "Score") -> float:
+        """The paired t-statistic of this score's gain over the other's."""
+        if not np.isfinite(self.rmse) or not np.isfinite(other.rmse):
+            return np.inf if np.isfinite(self.rmse) else -np.inf
+        gains = other.by_block - self.by_block
+        # Gains within rounding are ties, which must not depend on the units of the data.
+        if abs(gains.sum()) <= 1e-9 * other.by_block.sum():
+            return 0.0
+        gains = gains / np.abs(gains).max()
+        return float(gains.mean() / max(gains.std() / np.sqrt(max(len(gains) - 1, 1)), 1e-12))
+
+
+FAILED = Score(np.inf, np.inf, np.zeros(0))
+
+
+def score_errors(errors: Array) -> Score:
+    """For errors shaped (sites, leads, origins), with NaN where nothing was observed."""
+    seen = ~np.isnan(errors)
+    sizes = np.abs(np.where(seen, errors, 0))
+    if not seen.any() or not sizes.max() < 1e120:
+        return FAILED
+    squares = np.einsum("slo,slo->o", sizes, sizes)[seen.any(axis=(0, 1))]
+    blocks = np.array([part.sum() for part in np.array_split(squares, min(_BLOCKS, len(squares)))])
+    return Score(
+        float(np.sqrt(squares.sum() / seen.sum())), float(sizes.sum() / seen.sum()), blocks
+    )
+
+
+class Holdout:
+    """Scores all leads up to the horizon, on a spread of sites if there are very many."""
+
+    def __init__(self, rows: Rows, split: int, horizon: int) -> None:
+        self.rows, self.early = rows, with_every_site(rows[:split], rows)
+        self.horizon, n_sites = horizon, rows.values.shape[1]
+        self.sites = np.unique(np.linspace(0, n_sites - 1, _MOST_SITES).astype(int))
+        most = min(_MOST_ERRORS // horizon, _MOST_FEATURE_ROWS * n_sites // len(self.sites))
+        self.origins = thin(range(split - 1, len(rows) - 1), n_sites, most)
+        self._baselines: dict[tuple, Baseline] = {}
+
+    def fit(self, settings: Settings) -> Fit | None:
+        """The recursion on the early rows; None if they are too few or it is unstable."""
+        if settings.rows_needed > len(self.early):
+            return None
+        key = settings.profile, settings.d, settings.drift
+        if key not in self._baselines:
+            no_exog = np.zeros((self.rows.exog.shape[1], self.rows.values.shape[1]))
+            self._baselines[key] = fit_baseline(settings, self.early, no_exog)
+        try:
+            fit = fit_recursion(settings, self.early, self._baselines[key])
+        except ValueError:
+            return None
+        model = settings.terms, fit.coefs, fit.model["weights"], fit.baseline.active
+        return fit if is_stable(*model, ma=True) else None
+
+    def score(self, fit: Fit | None) -> Score:
+        return FAILED if fit is None else score_errors(self.errors(fit.model)[2])
+
+    def errors(self, model: Model) -> tuple[Trace, range, Array]:
+        trace, _ = run(model, cold_state(model), self.rows)
+        shift = trace.n_past
+        origins = range(self.origins.start + shift, self.origins.stop + shift, self.origins.step)
+        with np.errstate(all="ignore"):
+            return trace, origins, lead_errors(model, trace, origins, self.horizon)[self.sites]
+
+
+class DirectTrials:
+    """Subsets of the direct stage's terms, all solved from one set of normal equations."""
+
+    def __init__(self, holdout: Holdout, settings: Settings, fit: Fit) -> None:
+        model, self.problem = direct_problem(settings, fit, holdout.early, holdout.sites)
+        trace, origins, self.errors = holdout.errors(model)
+        assert model["design"] is not None
+        signals = direct_signals(model, model["design"], trace)
+        blocks = feature_blocks(signals, holdout.sites, origins, len(self.problem.labels))
+        self.features = np.concatenate([block for _, block in blocks])
+        self.groups = tuple(g for g in settings.extra_terms if g in dict(self.problem.labels))
+
+    def score(
+        self, groups: tuple[str, ...], shrinkage: float | None, robust: bool = False
+    ) -> Score:
+        columns = self.problem.columns(groups)
+        coefs = self.problem.solve(columns, shrinkage)
+        if robust:
+            coefs = self.problem.refine(coefs, columns, shrinkage, robust)
+        return score_errors(self.errors - coefs.transpose(0, 2, 1) @ self.features)
+
+
+def explained_share(rows: Rows, baseline: Baseline) -> float:
+    """How much of the variance a profile explains on cycles that it has not seen."""
+    total = column_means((rows.values - column_means(rows.values)) ** 2)
+    left = column_means((baseline.values - baseline.centre) ** 2)
+    return float(1 - (left[total > 0] / total[total > 0]).mean()) if total.any() else 0.0
