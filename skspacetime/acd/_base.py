@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
 from skspacetime._core.forecaster import BaseForecaster
@@ -20,11 +21,17 @@ from skspacetime.acd._columns import find_layout
 from skspacetime.acd._distributions import FAMILIES
 from skspacetime.acd._estimation import Fit, is_constant, parameters
 from skspacetime.acd._events import Durations, Events, bracket, cold_state, lay_out, state_after
-from skspacetime.acd._likelihood import Likelihood, Sample, Slopes
+from skspacetime.acd._likelihood import Likelihood, Sample
 from skspacetime.acd._model import Model
 from skspacetime.acd._paths import look_ahead, origins
 from skspacetime.acd._recursion import CENSORED, OBSERVED, Trace
-from skspacetime.acd._report import Errors, add_diagnostics, error_bounds, user_estimates
+from skspacetime.acd._report import (
+    Errors,
+    add_diagnostics,
+    error_bounds,
+    parameter_names,
+    user_estimates,
+)
 from skspacetime.exceptions import DataWarning
 
 MOST_LAGS = 50
@@ -46,7 +53,7 @@ class DurationForecaster(BaseForecaster):
         """The distribution, whether the form is logarithmic, and the delay; all checked."""
         raise NotImplementedError
 
-    def _estimate(self, template: Model, sample: Sample) -> tuple[Fit, Slopes]:
+    def _estimate(self, template: Model, sample: Sample) -> Fit:
         raise NotImplementedError
 
     def _publish(self, model: Model, coef: Array, shapes: Array, regime: Array) -> int:
@@ -61,6 +68,14 @@ class DurationForecaster(BaseForecaster):
     @property
     def _model(self) -> Model:
         return Model(**self._model_)
+
+    @property
+    def estimates_(self) -> pd.DataFrame:
+        """Every parameter's estimate, standard error and robust standard error."""
+        check_is_fitted(self)
+        names = parameter_names(self._model, self._layout_["exog_names"])
+        columns = ["estimate", "std_error", "robust_std_error"]
+        return pd.DataFrame(self._estimates_, names, columns, copy=True)
 
     def _begin(self, table: Table) -> Located:
         # To the base class, flags are columns that travel with the rows, as covariates do.
@@ -155,7 +170,7 @@ class DurationForecaster(BaseForecaster):
         if is_constant(sample):
             message = "All durations are equal, so the model only repeats that value."
             warnings.warn(message, DataWarning, stacklevel=4)
-        fit, slopes = self._estimate(template, sample)
+        fit = self._estimate(template, sample)
         model, events = fit.model, sample.events
         final = Likelihood(model, sample)
         if not fit.converged:
@@ -170,13 +185,17 @@ class DurationForecaster(BaseForecaster):
             lowest = float(final.trace.tape.level[final.trace.tape.kind >= OBSERVED].min())
             model = replace(model, floor=max(model.floor, lowest / 2))
         self._model_ = dict(vars(model))
-        self._record(model, slopes, final, slots)
+        with np.errstate(all="ignore"):
+            slopes = fit.slopes
+            if slopes is None or not slopes.products.size or not fit.converged:
+                slopes = final.slopes(with_products=True)
+            self._estimates_ = user_estimates(model, slopes)
+        self._record(model, final, slots)
         return state_after(self._cold(model), events, final.trace)
 
-    def _record(self, model: Model, slopes: Slopes, final: Likelihood, slots: Array) -> None:
+    def _record(self, model: Model, final: Likelihood, slots: Array) -> None:
         events, n_regimes = final.sample.events, len(model.coef)
-        self.estimates_ = user_estimates(model, slopes, self._layout_["exog_names"])
-        values = self.estimates_.to_numpy()[:, 0].copy()
+        values = self._estimates_[:, 0].copy()
         coef, effect, shapes = np.split(values, np.cumsum([model.coef.size, model.effect.size]))
         self.exog_coef_, self.exog_mean_ = effect, model.exog_mean.copy()
         by_regime = coef.reshape(n_regimes, -1), shapes.reshape(model.log_shapes.shape)

@@ -3,15 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from skspacetime._core.typing import Array
 from skspacetime.acd._distributions import FAMILIES, guess_log_shapes
 from skspacetime.acd._likelihood import Likelihood, Sample, Slopes
 from skspacetime.acd._model import Model
-from skspacetime.acd._newton import maximize
+from skspacetime.acd._newton import Evaluation, maximize
 from skspacetime.acd._recursion import OBSERVED
 
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-4
 _MOST_STEPS = 200
 _STARTS = (0.07, 0.88), (0.2, 0.55), (0.2, 0.0), (0.015, 0.975)
 _CLEAR_Z = 4.0
@@ -20,39 +21,36 @@ _CLEAR_Z = 4.0
 @dataclass(frozen=True)
 class Fit:
     model: Model
-    loglik: float
+    loglik: float  # as the last step promised, so good to the tolerance
     converged: bool
+    slopes: Slopes | None = None  # from before the last step
 
 
 def climb(
     starts: list[Model], sample: Sample, tolerance: float = _TOLERANCE, steps: int = _MOST_STEPS
-) -> tuple[Fit, Slopes]:
-    """Maximise from the best of these models, which differ in their parameters only.
-
-    The log-likelihood is that which the last step promises, so it is good to ``tolerance``.
-    """
+) -> Fit:
+    """Maximise from the best of these models, which differ in their parameters only."""
     template = starts[0]
-    last: list[Slopes] = []
-    mixing = _mixing(template)
-    bounds = _bounds(template)
+    mixing, (low, high) = _mixing(template), _bounds(template)
+    found: list[Slopes] = []
 
-    def evaluate(point: Array) -> tuple[float, Likelihood]:
+    def evaluate(point: Array) -> Evaluation:
         likelihood = Likelihood(_with_parameters(template, mixing @ point), sample)
-        return likelihood.total, likelihood
 
-    def slopes(likelihood: Likelihood) -> tuple[Array, Array]:
-        last.clear()
-        last.append(likelihood.slopes())
-        return last[0].gradient @ mixing, mixing.T @ last[0].hessian @ mixing
+        def slopes(is_last: bool) -> tuple[Array, Array]:
+            found[:] = [likelihood.slopes(with_products=is_last and tolerance == _TOLERANCE)]
+            return found[0].gradient @ mixing, mixing.T @ found[0].hessian @ mixing
 
-    points = [np.clip(_unmixed(start), *bounds) for start in starts]
+        return likelihood.total, slopes
+
+    points = [np.minimum(np.maximum(_unmixed(start), low), high) for start in starts]
     with np.errstate(all="ignore"):
-        result = maximize(evaluate, slopes, points, bounds, tolerance, steps)
-    model = _with_parameters(template, mixing @ result.ahead)
-    return Fit(model, result.expected, result.converged), last[0]
+        result = maximize(evaluate, points, (low, high), tolerance, steps)
+    model = _with_parameters(template, mixing @ result.point)
+    return Fit(model, result.value, result.converged, found[0])
 
 
-def fit_one_regime(template: Model, sample: Sample) -> tuple[Fit, Slopes]:
+def fit_one_regime(template: Model, sample: Sample) -> Fit:
     """Fit from scratch. Weak dependence leaves several maxima, so it gets several starts."""
     events, (p, q) = sample.events, template.order
     lengths = events.length[events.tape.kind == OBSERVED]
@@ -71,34 +69,37 @@ def fit_one_regime(template: Model, sample: Sample) -> tuple[Fit, Slopes]:
 
     if is_constant(sample):
         model = replace(start(0, 0), effect=np.zeros_like(template.effect))
-        likelihood = Likelihood(model, sample)
-        return Fit(model, likelihood.total, True), likelihood.slopes()
-    starts = [start(*pair) for pair in (_STARTS if q else _STARTS[2:3])]
-    best = climb(starts[:2], sample)
-    if q and not _is_clear(*best):
-        # Without alpha, beta would only trace a path from the first value, so it is held at zero.
-        rivals = [best, *(climb([model], sample) for model in [*starts, start(0, 0)])]
-        rivals = [rival for rival in rivals if not _is_trend(rival[0].model)]
-        if not rivals:
-            static = climb([replace(start(0, 0), order=(p, 0), coef=np.eye(1, 1 + p))], sample)[0]
-            model = replace(static.model, order=(p, q), coef=np.zeros((1, 1 + p + q)))
-            model.coef[:, : 1 + p] = static.model.coef
-            with np.errstate(all="ignore"):
-                rivals = [(replace(static, model=model), Likelihood(model, sample).slopes())]
-        top = max(rival[0].loglik for rival in rivals)
-        best = next(rival for rival in rivals if not rival[0].loglik < top - 1e-5)
-    return settle(*best, sample)
+        return Fit(model, Likelihood(model, sample).total, converged=True)
+    starts = [start(*pair) for pair in (_STARTS[:2] if q else _STARTS[2:3])]
+    best = climb(starts[::-1], sample)
+    if q and not _is_clear(best):
+        rivals = [_without_beta(start(0.1, 0), sample), best]
+        rivals += [climb([start(*pair)], sample) for pair in _STARTS]
+        # Without alpha, beta only traces a path from the first value, and is no dependence.
+        rivals = [rival for rival in rivals if not _is_trend(rival.model)]
+        top = max(rival.loglik for rival in rivals)
+        best = next(rival for rival in rivals if not rival.loglik < top - 1e-4)
+    return settle(best, sample)
 
 
-def settle(fit: Fit, slopes: Slopes, sample: Sample) -> tuple[Fit, Slopes]:
+def settle(fit: Fit, sample: Sample) -> Fit:
     """Fill in unseen lengths by the fitted shapes and fit again, until these stand still."""
     if not sample.events.impute:
-        return replace(fit, model=replace(fit.model, pilot=fit.model.log_shapes)), slopes
+        return replace(fit, model=replace(fit.model, pilot=fit.model.log_shapes))
     for _ in range(4):
         if np.allclose(fit.model.pilot, fit.model.log_shapes, rtol=0, atol=1e-3):
             break
-        fit, slopes = climb([replace(fit.model, pilot=fit.model.log_shapes)], sample)
-    return fit, slopes
+        model = replace(fit.model, pilot=fit.model.log_shapes)
+        is_static = len(model.coef) == 1 and not model.coef[0, 1:].any()
+        fit = _without_beta(model, sample) if is_static else climb([model], sample)
+    return fit
+
+
+def _without_beta(model: Model, sample: Sample) -> Fit:
+    p, q = model.order
+    fit = climb([replace(model, order=(p, 0), coef=model.coef[:, : 1 + p])], sample)
+    coef = np.pad(fit.model.coef, ((0, 0), (0, q)))
+    return replace(fit, model=replace(fit.model, order=(p, q), coef=coef), slopes=None)
 
 
 def is_constant(sample: Sample) -> bool:
@@ -118,11 +119,9 @@ def covariances(model: Model, slopes: Slopes) -> tuple[Array, Array, Array]:
     """
     mixing, (low, high), point = _mixing(model), _bounds(model), _unmixed(model)
     free = (point > low + 1e-12) & (point < high - 1e-12)
-    with np.errstate(all="ignore"):
-        information = -(mixing.T @ slopes.hessian @ mixing)
-        products = slopes.score_products()
-    if not np.isfinite(information.sum() + products.sum()):
+    if not (np.isfinite(slopes.hessian).all() and np.isfinite(slopes.products).all()):
         return np.zeros_like(mixing), np.zeros_like(mixing), np.zeros_like(free)
+    information = -(mixing.T @ slopes.hessian @ mixing)
     free &= information.diagonal() > 0
     unit = np.sqrt(information.diagonal()[free])[:, None]
     sizes, directions = np.linalg.eigh(information[free][:, free] / unit / unit.T)
@@ -130,14 +129,15 @@ def covariances(model: Model, slopes: Slopes) -> tuple[Array, Array, Array]:
     basis = mixing[:, free] @ (directions[:, sound] / unit)
     ordinary = (basis / sizes[sound]) @ basis.T
     free[free] = (directions[:, ~sound] ** 2).sum(axis=1) < 1e-4
-    return ordinary, ordinary @ products @ ordinary, free
+    return ordinary, ordinary @ slopes.products @ ordinary, free
 
 
-def _is_clear(fit: Fit, slopes: Slopes) -> bool:
+def _is_clear(fit: Fit) -> bool:
     """Whether the first alpha is far from zero."""
-    ordinary, _, known = covariances(fit.model, slopes)
-    alpha = fit.model.coef[0, 1]
-    return fit.converged and bool(known[1] and alpha**2 > _CLEAR_Z**2 * ordinary[1, 1])
+    if not fit.converged or fit.slopes is None:
+        return False
+    _, column, failed = dposv(-fit.slopes.hessian, np.eye(len(fit.slopes.hessian))[1])
+    return not failed and bool(fit.model.coef[0, 1] ** 2 > _CLEAR_Z**2 * column[1])
 
 
 def _is_trend(model: Model) -> bool:

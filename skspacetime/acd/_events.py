@@ -10,6 +10,7 @@ from skspacetime.acd._model import Model
 from skspacetime.acd._recursion import (
     CENSORED,
     COLD,
+    DRAWN,
     MISSING,
     NEXT,
     OBSERVED,
@@ -20,7 +21,6 @@ from skspacetime.acd._recursion import (
 )
 
 _FIELDS = [field.name for field in fields(Tape)]
-_NARROW = 1e-5  # an interval this small, relative to its ends, counts as density times width
 
 
 @dataclass(frozen=True)
@@ -52,26 +52,23 @@ class Events:
     def informative(self) -> Array:
         return (self.tape.kind == OBSERVED) | (self.tape.kind == CENSORED)
 
-    @cached_property
-    def bracketed(self) -> Array:
-        """The slots whose likelihood is a probability rather than a density."""
-        return np.flatnonzero(self.informative & (self.lower < self.upper * (1 - _NARROW)))
-
     def run(self, model: Model) -> Trace:
+        """Fill the tape afresh, which spoils any earlier trace of it."""
         tape = self.tape
-        factor = tape.factor
         if model.effect.size:
-            factor = np.where(tape.kind > PAST, model.factor(self.covariates), factor)
-        tape = Tape(tape.kind, tape.level.copy(), tape.fed.copy(), tape.mark.copy(), factor)
+            np.copyto(tape.factor, model.factor(self.covariates), where=tape.kind > PAST)
         return run(model, tape, self.length, impute=self.impute)
 
-    def with_durations(self, model: Model, recorded: Array) -> "Events":
-        """The same events, with other values for those that were seen in full."""
+    def redrawn(self, model: Model, errors: Array) -> "Events":
+        """Other durations for the events that were seen in full, from one error per slot."""
         seen = self.tape.kind == OBSERVED
-        lower, upper = self.lower.copy(), self.upper.copy()
-        lower[seen], upper[seen] = bracket(recorded[seen], model.resolution, model.smallest)
+        tape = Tape(*(np.array(getattr(self.tape, name)) for name in _FIELDS))
+        tape.kind[seen], tape.factor[:] = DRAWN, model.factor(self.covariates)
+        run(model, tape, self.length, errors[None], impute=self.impute)
+        tape.kind[seen] = OBSERVED
+        lower, upper = np.array(self.lower), np.array(self.upper)
+        lower[seen], upper[seen] = bracket(tape.mark[seen], model.resolution, model.smallest)
         length = np.where(seen, (lower + upper) / 2, self.length)
-        tape = replace(self.tape, mark=np.where(seen, recorded, self.tape.mark))
         return replace(self, tape=tape, lower=lower, upper=upper, length=length)
 
 
@@ -126,6 +123,7 @@ def lay_out(
         # Censoring at zero says nothing of the length.
         tape.kind[censored] = np.where(lower[censored] > 0, CENSORED, MISSING)
         upper[censored], length[censored] = np.inf, lower[censored]
+        length[censored[tape.mark[censored] == 0]] = np.nan
     tape.kind[np.isnan(tape.mark)] = MISSING
 
     covariates = np.zeros((size, rows.exog.shape[2]))

@@ -4,164 +4,136 @@ Parameters are in the order coefficients (regime by regime), covariates' effects
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from skspacetime._core.typing import Array
 from skspacetime.acd import _terms as terms
-from skspacetime.acd._distributions import FAMILIES, TAIL, safe_log
+from skspacetime.acd._derivatives import LEVEL_LEVEL, PUSH, chain
+from skspacetime.acd._distributions import FAMILIES, TAIL, Law, safe_log
 from skspacetime.acd._events import Events
 from skspacetime.acd._model import Model
-from skspacetime.acd._recursion import differentiate
+
+_CHUNK = 16_000  # slots whose temporaries stay in the processor's cache
+_NARROW = 1e-5  # an interval this small, relative to its ends, counts as density times width
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive slots, with positions counted from the first of them."""
+
+    span: slice
+    log_length: Array | None  # of the exact durations, if there are any
+    inexact: Array
+    bracketed: Array  # the slots whose likelihood is a probability rather than a density
+    log_ends: Array
 
 
 class Sample:
-    """What the likelihood needs of the events, whatever the parameters."""
+    """What the likelihood needs of the events whatever the parameters, and its scratch space."""
 
     def __init__(self, events: Events) -> None:
         self.events = events
         self.n_events = int(np.count_nonzero(events.informative))
-        self.bracketed = events.bracketed
-        self.log_ends = safe_log(np.array([events.lower, events.upper])[:, self.bracketed])
-        exact = events.informative.copy()
-        exact[self.bracketed] = False
-        self.inexact = np.flatnonzero(~exact)
-        self.any_exact = len(self.inexact) < len(exact)
-        self.log_length = np.log(np.where(exact, events.length, events.tape.factor))
-        self.constant = -self.log_length
-        if (narrow := exact & (events.lower < events.upper)).any():
-            self.constant[narrow] += np.log(events.upper[narrow] - events.lower[narrow])
+        lower, upper, size = events.lower, events.upper, len(events.lower)
+        wide = events.informative & (lower < upper * (1 - _NARROW))
+        exact = events.informative & ~wide
+        log_length = np.log(np.where(exact, events.length, events.tape.factor))
+        self.constant = -log_length
+        if (narrow := exact & (lower < upper)).any():
+            self.constant[narrow] += np.log(upper[narrow] - lower[narrow])
+        self.chunks = []
+        for first in range(0, size, _CHUNK):
+            span = slice(first, first + _CHUNK)
+            bracketed = np.flatnonzero(wide[span])
+            log_ends = safe_log(np.array([lower[span][bracketed], upper[span][bracketed]]))
+            lengths = log_length[span] if exact[span].any() else None
+            inexact = np.flatnonzero(~exact[span])
+            self.chunks.append(Chunk(span, lengths, inexact, bracketed, log_ends))
+        self.covariates = events.covariates.T.copy()
+        n_work = 1 + (PUSH if self.covariates.size else LEVEL_LEVEL)
+        # Pages that are never touched, such as the tail's rows for a Weibull, cost nothing.
+        scratch = np.empty((2 + n_work + 9, size))
+        self.each, self.w = scratch[:2]
+        self.work, self.rows = scratch[2:-9], scratch[-9:]
 
 
 @dataclass(frozen=True)
 class Slopes:
     gradient: Array
     hessian: Array
-    by_shift: Array  # each event's derivative in its shift
-    of_shift: Array  # (parameters, slots): minus the shift's derivatives, shapes aside
-    by_shapes: Array  # (shapes, slots): each event's derivatives in its own regime's shapes
-    membership: Array  # (regimes, slots)
-
-    def score_products(self) -> Array:
-        """The sum over events of the outer products of their gradients."""
-        shapes = self.membership[:, None] * self.by_shapes
-        scores = np.vstack([self.of_shift * -self.by_shift, shapes.reshape(-1, shapes.shape[2])])
-        return scores @ scores.T
+    products: Array  # the sum of the outer products of the events' gradients, if asked for
 
 
 class Likelihood:
-    """The log-likelihood at one model: ``each`` slot's, zero where it has none, and the total."""
+    """The log-likelihood at one model: ``each`` slot's, zero where it has none, and the total.
+
+    It lives in the sample's scratch space, so only the newest one of a sample may be used.
+    """
 
     def __init__(self, model: Model, sample: Sample) -> None:
         self.model, self.sample, self.laws = model, sample, model.law
-        self.trace = sample.events.run(model)
-        tape, regime, bracketed = self.trace.tape, self.trace.regime, sample.bracketed
-        log_expected = np.log(model.expected(tape.level, tape.factor))
-        if sample.any_exact:
-            self.law = self.laws.at(regime)
-            self.w = self.law.standardize(sample.log_length - log_expected)
-            self.each = self.law.log_density(self.w)
-            self.each += sample.constant
-            self.each += np.log(self.law.power)
-            self.each[sample.inexact] = 0
-        else:
-            self.each = np.zeros(len(regime))
-        if bracketed.size:
-            self.bracket_law = self.laws.at(regime[bracketed])
-            self.ends = self.bracket_law.standardize(sample.log_ends - log_expected[bracketed])
-            self.each[bracketed] = terms.log_probability(self.bracket_law, self.ends)
+        self.trace, self.each = sample.events.run(model), sample.each
+        self._parts = [self._evaluate(chunk) for chunk in sample.chunks]
         self.total = float(self.each.sum())
 
-    def slopes(self) -> Slopes:
-        model, regime = self.model, self.trace.regime
-        roles = [shape.role for shape in FAMILIES[model.distribution][1]]
-        rows = self._event_slopes(TAIL in roles)
-        n_regimes, n_shapes = model.log_shapes.shape
-        membership = (regime == np.arange(n_regimes)[:, None]).astype(np.float64)
-        of_shift, dynamic = self._through_recursion(rows, membership)
+    def _evaluate(self, chunk: Chunk) -> tuple[Law, tuple[Law, Array] | None]:
+        span, tape = chunk.span, self.trace.tape
+        log_expected = np.log(self.model.expected(tape.level[span], tape.factor[span]))
+        regime, each = self.trace.regime[span], self.each[span]
+        law = self.laws
+        if chunk.log_length is not None:
+            law = law.at(regime)
+            self.sample.w[span] = w = law.standardize(chunk.log_length - log_expected)
+            np.add(law.log_density(w), self.sample.constant[span], out=each)
+            each += np.log(law.power)
+        each[chunk.inexact] = 0
+        if not chunk.bracketed.size:
+            return law, None
+        own = self.laws.at(regime[chunk.bracketed])
+        ends = own.standardize(chunk.log_ends - log_expected[chunk.bracketed])
+        each[chunk.bracketed] = terms.log_probability(own, ends)
+        return law, (own, ends)
 
-        size = len(dynamic)
-        gradient = np.empty(size + model.log_shapes.size)
-        hessian = np.zeros((len(gradient), len(gradient)))
-        gradient[:size], hessian[:size, :size] = -(of_shift @ rows[terms.BY_SHIFT]), dynamic
-        offset_slope, offset_bend = self.laws.offset_slopes()
-        offset_slope, offset_bend = offset_slope[roles], offset_bend[roles][:, roles]
-        first, mixed = terms.FIRST[roles], terms.WITH_SHIFT[roles]
-        second = terms.SECOND[roles][:, roles]
-        own_slope = offset_slope if n_regimes == 1 else offset_slope @ membership
-        moved = own_slope * rows[terms.SHIFT_SHIFT] + rows[mixed]
-        for j, members in enumerate(membership):
-            own = slice(size + j * n_shapes, size + (j + 1) * n_shapes)
-            sums, slope = rows @ members, offset_slope[:, j]
-            gradient[own] = sums[first] + slope * sums[terms.BY_SHIFT]
-            cross = slope[:, None] * (sums[mixed] + slope * sums[terms.SHIFT_SHIFT] / 2)
-            direct = sums[second] + offset_bend[:, :, j] * sums[terms.BY_SHIFT]
-            hessian[own, own] = direct + cross + cross.T
-            hessian[:size, own] = -(of_shift @ (moved * members).T)
-        hessian[size:, :size] = hessian[:size, size:].T
-        by_shapes = own_slope * rows[terms.BY_SHIFT] + rows[first]
-        return Slopes(gradient, hessian, rows[terms.BY_SHIFT], of_shift, by_shapes, membership)
+    def slopes(self, with_products: bool = False) -> Slopes:
+        sample, roles = self.sample, _shape_rows(self.model.distribution)[0]
+        with_tail = TAIL in roles.tolist()
+        for chunk, (law, brackets) in zip(sample.chunks, self._parts, strict=True):
+            rows = sample.rows[: 9 if with_tail else 5, chunk.span]
+            if chunk.log_length is None:
+                rows[:] = 0
+            else:
+                terms.density_slopes(law, sample.w[chunk.span], rows)
+                rows[:, chunk.inexact] = 0
+            if brackets is not None:
+                value = self.each[chunk.span][chunk.bracketed]
+                rows[:, chunk.bracketed] = terms.probability_slopes(*brackets, value, with_tail)
 
-    def _event_slopes(self, with_tail: bool) -> Array:
-        sample = self.sample
-        if sample.any_exact:
-            rows = terms.density_slopes(self.law, self.w, with_tail)
-            rows[:, sample.inexact] = 0
-        else:
-            rows = np.zeros((9 if with_tail else 5, len(self.each)))
-        if sample.bracketed.size:
-            given = self.bracket_law, self.ends, self.each[sample.bracketed]
-            rows[:, sample.bracketed] = terms.probability_slopes(*given, with_tail)
-        return rows
+        return self._chain(roles, sample.rows[: 9 if with_tail else 5], with_products)
 
-    def _through_recursion(self, rows: Array, membership: Array) -> tuple[Array, Array]:
-        """The derivatives of ln(expected duration), and the Hessian of all but the shapes."""
-        model, trace, events = self.model, self.trace, self.sample.events
-        level, fed, covariates = trace.tape.level, trace.tape.fed, events.covariates.T
-        (p, q), n, effects = model.order, len(level), slice(model.coef.size, None)
-        by_shift, curvature = rows[terms.BY_SHIFT], rows[terms.SHIFT_SHIFT]
-        per_level = np.ones(n) if model.log_form else 1 / level
+    def _chain(self, roles: Array, rows: Array, with_products: bool) -> Slopes:
+        model, sample = self.model, self.sample
+        shape_rows = _shape_rows(model.distribution)[1]
+        slope, bend = self.laws.offset_slopes()
+        slope, bend = slope.take(roles, 0), bend.take(roles, 0).take(roles, 1)
+        given = sample.covariates, rows, shape_rows, slope, sample.work
+        half, sums, products = chain(model, self.trace, *given, with_products)
+        first = len(half) - model.log_shapes.size
+        for j, total in enumerate(sums.tolist()):
+            for s, (by_shape, with_shift, *with_shapes) in enumerate(shape_rows.tolist()):
+                at = first + j * len(roles)
+                half[at + s, -1] = total[by_shape] + slope[s, j] * total[terms.BY_SHIFT]
+                moved = total[with_shift] + slope[s, j] * total[terms.SHIFT_SHIFT] / 2
+                for m, both in enumerate(with_shapes):
+                    direct = total[both] + bend[s, m, j] * total[terms.BY_SHIFT]
+                    half[at + s, at + m] = direct / 2 + moved * slope[m, j]
+        return Slopes(half[:, -1], half[:, :-1] + half[:, :-1].T, products)
 
-        slope = trace.slope if events.impute else np.ones(n if model.effect.size else 1)
-        if model.log_form:
-            pull, by_effect = -slope * per_level, -slope
-        else:
-            pull = (1 - slope) * fed * per_level if events.impute else np.zeros(n)
-            by_effect = -slope * fed if model.effect.size else slope
-        push = covariates * by_effect
 
-        jacobian = np.zeros((model.coef.size + model.effect.size, n))
-        by_level, by_fed = by_shift * -per_level, np.zeros(n)
-        given = model.coef, p, trace.regime, trace.live, level, fed, pull, push
-        differentiate(*given, jacobian, by_level, by_fed)
-
-        # Terms in which a coefficient meets the derivative of what it multiplies.
-        half = np.zeros((len(jacobian), len(jacobian)))
-        for j, weight in enumerate(membership * by_level):
-            start = j * model.coef.shape[1]
-            for lag in range(1, q + 1):
-                half[start + p + lag] = jacobian[:, :-lag] @ weight[lag:]
-            for lag in range(1, p + 1):
-                if model.log_form or events.impute:
-                    half[start + lag] = jacobian[:, :-lag] @ (weight[lag:] * pull[:-lag])
-                if model.effect.size:
-                    half[start + lag, effects] += push[:, :-lag] @ weight[lag:]
-
-        # From here on the rows are derivatives of ln(level), and the rest are outer products.
-        bend = trace.bend if events.impute else 0.0
-        if model.log_form:
-            shared = curvature + by_fed * bend
-            twice_level = twice_effect = shared
-        else:
-            jacobian *= per_level
-            shared = curvature
-            if events.impute:
-                shared = shared + by_fed * fed * (bend - slope * (1 - slope))
-            twice_level = shared + by_shift
-            twice_effect = shared - by_fed * by_effect if model.effect.size else shared
-        hessian = (jacobian * twice_level) @ jacobian.T
-        if model.effect.size:
-            half[effects] += (covariates * shared) @ jacobian.T
-            hessian[effects, effects] += (covariates * twice_effect) @ covariates.T
-            jacobian[effects] += covariates
-        return jacobian, hessian + half + half.T
+@cache
+def _shape_rows(distribution: str) -> tuple[Array, Array]:
+    """Each shape's role, and its rows: alone, with the shift, and with each shape."""
+    roles = np.array([shape.role for shape in FAMILIES[distribution][1]], dtype=np.intp)
+    rows = [terms.FIRST[roles], terms.WITH_SHIFT[roles], terms.SECOND[roles][:, roles]]
+    return roles, np.column_stack(rows).astype(np.intp)

@@ -2,62 +2,72 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from skspacetime._core.typing import Array
 
-T = TypeVar("T")
-
 _LONGEST_STEP = 1.0
+_LAST_STEP = 0.3  # a long step is not trusted unseen, however little it promises
 _MOST_HALVINGS = 25
+_NEARLY_THERE = 0.05
 _NEGLIGIBLE_GAIN = 0.01
 
 
-@dataclass(frozen=True)
-class Climb(Generic[T]):
-    """The last point whose slopes were taken, and where one more step is expected to lead."""
+Evaluation = tuple[float, Callable[[bool], tuple[Array, Array]]]
+"""A value, and a function for its gradient and Hessian that lasts until the next evaluation.
 
-    evaluation: T
+The function is told whether this is likely to be its last call.
+"""
+
+
+@dataclass(frozen=True)
+class Climb:
+    """The end of the last step, whose value is what the quadratic model expects there."""
+
     point: Array
-    ahead: Array
-    expected: float
+    value: float
     converged: bool
 
 
 def maximize(
-    evaluate: Callable[[Array], tuple[float, T]],
-    slopes: Callable[[T], tuple[Array, Array]],
+    evaluate: Callable[[Array], Evaluation],
     starts: list[Array],
     bounds: tuple[Array, Array],
     tolerance: float,
     most_steps: int,
-) -> Climb[T]:
-    """Climb from the best start until a step promises less than ``tolerance``."""
-    tried = [(*evaluate(start), start) for start in starts]
-    value, evaluation, point = max(tried, key=lambda trial: np.nan_to_num(trial[0], nan=-np.inf))
-    del tried
+) -> Climb:
+    """Climb from the best start until a step promises less than ``tolerance``.
+
+    It saves an evaluation to put the likeliest start last.
+    """
+    tried = [evaluate(start) for start in starts]
+    best = int(np.argmax([value if value == value else -np.inf for value, _ in tried]))
+    point = starts[best]
+    value, slopes = tried[-1] if best == len(starts) - 1 else evaluate(point)
     gain = np.inf
     for _ in range(most_steps):
-        gradient, hessian = slopes(evaluation)
+        gradient, hessian = slopes(gain < _NEARLY_THERE)
         if not np.isfinite(hessian.sum() + gradient.sum()):
-            return Climb(evaluation, point, point, value, converged=False)
+            return Climb(point, value, converged=False)
         step, gain = _bounded_step(gradient, -hessian, bounds[0] - point, bounds[1] - point)
         reach = np.abs(step / np.maximum(np.abs(point), 1)).max()
         length = min(1.0, _LONGEST_STEP / max(reach, 1e-300))
-        if gain < tolerance and (length == 1 or gain < 1e-7):
-            return Climb(evaluation, point, _move(point, length * step, bounds), value + gain, True)
+        if gain < tolerance and reach < _LAST_STEP * tolerance**0.25:
+            return Climb(_move(point, step, bounds), value + gain, converged=True)
+        if gain < 1e-7:
+            break
         for _ in range(_MOST_HALVINGS):
             trial = _move(point, length * step, bounds)
-            trial_value, trial_evaluation = evaluate(trial)
+            trial_value, slopes = evaluate(trial)
             if trial_value > value + 1e-4 * length * gain:
-                value, evaluation, point = trial_value, trial_evaluation, trial
+                value, point = trial_value, trial
                 break
             length *= 0.4
         else:
             break
-    return Climb(evaluation, point, point, value, converged=bool(gain < _NEGLIGIBLE_GAIN))
+    return Climb(point, value, converged=bool(gain < _NEGLIGIBLE_GAIN))
 
 
 def _move(point: Array, step: Array, bounds: tuple[Array, Array]) -> Array:
@@ -71,6 +81,9 @@ def _bounded_step(
     gradient: Array, information: Array, low: Array, high: Array
 ) -> tuple[Array, float]:
     """Climb the quadratic model, holding each parameter that meets a bound; also the gain."""
+    _, step, failed = dposv(information, gradient)
+    if not failed and ((low < step) & (step < high)).all():
+        return step, float(step @ gradient / 2)
     free = ~(((low >= 0) & (gradient <= 0)) | ((high <= 0) & (gradient >= 0)))
     step = np.zeros(len(gradient))
     if not free.any():

@@ -191,7 +191,8 @@ class DurationModel(DurationForecaster):
         model = self._model
         events = self._events(model, located.state, located.rows)
         trace, factor = events.run(model), self._factors(model, located.rows)
-        return model.expected(trace.tape.level[events.slots], factor), trace.regime[events.slots]
+        regime = trace.regime[events.slots].astype(np.int64)
+        return model.expected(trace.tape.level[events.slots], factor), regime
 
     def _answer(self, formula: Callable[..., Array], X: Data, exog: Data, **times: Data) -> Data:
         check_is_fitted(self)

@@ -1,4 +1,4 @@
-"""The recursion for the expected duration, and its derivatives.
+"""The recursion for the expected duration.
 
 Runs lie end to end on one tape, each after a few slots that hold its past.
 """
@@ -56,7 +56,7 @@ def run(
     missing.
     """
     n = len(tape.kind)
-    regime, live = np.zeros(n, dtype=np.intp), np.zeros(n, dtype=np.bool_)
+    regime, live = np.zeros(n, dtype=np.uint8), np.zeros(n, dtype=np.bool_)
     slope, bend = np.ones(n if impute else 0), np.zeros(n if impute else 0)
     low, high = model.floor, CEILING
     if model.log_form:
@@ -89,18 +89,18 @@ def _fill(
 ) -> None:
     p, delay, log_form, resolution, low, high = settings
     q = coef.shape[1] - 1 - p
-    for i in range(len(kind)):
+    for i in range(np.uintp(len(kind))):  # unsigned indices need no check for wrapping around
         if kind[i] <= PAST:
             continue
         j = 0
         for k in range(len(thresholds)):
-            j += mark[i - delay] > thresholds[k]
+            j += mark[i - np.uintp(delay)] > thresholds[k]
         h = coef[j, 0]
         for lag in range(1, p + 1):
-            h += coef[j, lag] * fed[i - lag]
+            h += coef[j, lag] * fed[i - np.uintp(lag)]
         for lag in range(1, q + 1):
-            h += coef[j, p + lag] * level[i - lag]
-        if p > 0 and kind[i - 1] == COLD:
+            h += coef[j, p + lag] * level[i - np.uintp(lag)]
+        if p > 0 and kind[i - np.uintp(1)] == COLD:
             h = 0.0 if log_form else 1.0
         elif low < h < high:
             live[i] = True
@@ -120,8 +120,8 @@ def _fill(
         elif kind[i] == MISSING:
             fed[i] = pieces[j, 0, 3] if log_form else h
             slope[i] = 0.0
-            if not mark[i] > 0:
-                mark[i] = mark[i - 1]
+            if np.isnan(x):
+                mark[i] = mark[i - np.uintp(1)]
         elif kind[i] == CENSORED:
             t = math.log(x / factor[i] + 1e-300) - (h if log_form else math.log(h)) - knots[j, 0]
             t = t if t > 0 else 0.0
@@ -134,55 +134,3 @@ def _fill(
             fed[i] = filled if log_form else h * math.exp(filled)
             slope[i] = (3 * a * d + 2 * b) * d + c
             bend[i] = 6 * a * d + 2 * b if 0 < t < span else 0.0
-
-
-@kernel(writes=("jacobian", "by_level", "by_fed"))
-def differentiate(
-    coef: Array,
-    p: int,
-    regime: Array,
-    live: Array,
-    level: Array,
-    fed: Array,
-    pull: Array,
-    push: Array,
-    jacobian: Array,
-    by_level: Array,
-    by_fed: Array,
-) -> None:
-    """Carry derivatives forwards and backwards along a filled tape.
-
-    ``pull`` and ``push`` are the derivatives of each fed value in its own level and in the
-    covariates' effects. ``jacobian`` (parameters, slots) gets those of the levels. ``by_level``
-    arrives with each slot's own derivative of the likelihood and leaves with the total, and
-    ``by_fed`` gets the same for the fed values. ``jacobian`` and ``by_fed`` arrive as zeros.
-    """
-    width = coef.shape[1]
-    q = width - 1 - p
-    deepest = p if p > q else q
-    for i in range(len(live)):
-        if not live[i]:
-            continue
-        j = regime[i]
-        jacobian[j * width, i] = 1.0
-        for lag in range(1, deepest + 1):
-            carry = 0.0
-            if lag <= p:
-                carry += coef[j, lag] * pull[i - lag]
-                jacobian[j * width + lag, i] += fed[i - lag]
-                for k in range(push.shape[0]):
-                    jacobian[coef.size + k, i] += coef[j, lag] * push[k, i - lag]
-            if lag <= q:
-                carry += coef[j, p + lag]
-                jacobian[j * width + p + lag, i] += level[i - lag]
-            now, before = np.uintp(i), np.uintp(i - lag)  # unsigned, to spare the wrap-around
-            for k in range(jacobian.shape[0]):
-                jacobian[k, now] += carry * jacobian[k, before]
-    for i in range(len(live) - 1, -1, -1):
-        total = by_level[i] + by_fed[i] * pull[i] if live[i] else 0.0
-        by_level[i] = total
-        if live[i]:
-            for lag in range(1, p + 1):
-                by_fed[i - lag] += coef[regime[i], lag] * total
-            for lag in range(1, q + 1):
-                by_level[i - lag] += coef[regime[i], p + lag] * total

@@ -9,7 +9,7 @@ from skspacetime._core.params import check_choice
 from skspacetime._core.typing import Array
 from skspacetime.acd._distributions import FAMILIES
 from skspacetime.acd._estimation import Fit, fit_one_regime
-from skspacetime.acd._likelihood import Sample, Slopes
+from skspacetime.acd._likelihood import Sample
 from skspacetime.acd._model import Model
 from skspacetime.acd._questions import DurationModel
 from skspacetime.exceptions import InstabilityWarning
@@ -96,7 +96,7 @@ class ACDRegressor(DurationModel):
         distribution = check_choice("distribution", self.distribution, FAMILIES)
         return distribution, check_choice("form", self.form, ("linear", "log")) == "log", 1
 
-    def _estimate(self, template: Model, sample: Sample) -> tuple[Fit, Slopes]:
+    def _estimate(self, template: Model, sample: Sample) -> Fit:
         return fit_one_regime(template, sample)
 
     def _publish(self, model: Model, coef: Array, shapes: Array, regime: Array) -> int:

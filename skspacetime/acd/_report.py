@@ -25,9 +25,9 @@ class Errors(TypedDict):
     regime: Array
 
 
-def user_estimates(model: Model, slopes: Slopes, exog_names: list[str]) -> pd.DataFrame:
-    """Columns estimate, std_error and robust_std_error, in the order of ``parameters``."""
-    (p, q), (n_regimes, width) = model.order, model.coef.shape
+def user_estimates(model: Model, slopes: Slopes) -> Array:
+    """A row for each of ``parameters``: its value, its ordinary and its robust standard error."""
+    p, (n_regimes, width) = model.order[0], model.coef.shape
     shapes = FAMILIES[model.distribution][1]
     values = parameters(model)
     change = np.eye(len(values))
@@ -45,14 +45,17 @@ def user_estimates(model: Model, slopes: Slopes, exog_names: list[str]) -> pd.Da
     *matrices, known = covariances(model, slopes)
     variances = [((change @ matrix) * change).sum(axis=1) for matrix in matrices]
     errors = [np.where(known, units * np.sqrt(np.abs(each)), np.nan) for each in variances]
+    return np.array([values, *errors]).T
+
+
+def parameter_names(model: Model, exog_names: list[str]) -> list[str]:
+    (p, q), n_regimes, shapes = model.order, len(model.coef), FAMILIES[model.distribution][1]
     dynamics = ["omega", *(f"alpha[{i + 1}]" for i in range(p))]
     dynamics += [f"beta[{i + 1}]" for i in range(q)]
     regimes = [""] if n_regimes == 1 else [f"regime {j}: " for j in range(n_regimes)]
     names = [regime + name for regime in regimes for name in dynamics]
     names += [f"exog[{name}]" for name in exog_names]
-    names += [regime + shape.name for regime in regimes for shape in shapes]
-    columns = pd.Index(["estimate", "std_error", "robust_std_error"], dtype=object)
-    return pd.DataFrame(np.array([values, *errors]).T, pd.Index(names, dtype=object), columns)
+    return names + [regime + shape.name for regime in regimes for shape in shapes]
 
 
 def error_bounds(model: Model, events: Events, trace: Trace, slots: Array) -> Errors:

@@ -19,10 +19,9 @@ SECOND = np.array([[POWER_POWER, POWER_TAIL], [POWER_TAIL, TAIL_TAIL]])
 _TAIL_STEP = 2e-5
 
 
-def density_slopes(law: Law, w: Array, with_tail: bool) -> Array:
-    """Derivatives of the log-density of exact durations."""
+def density_slopes(law: Law, w: Array, rows: Array) -> None:
+    """Fill ``rows`` with the derivatives of the log-density of exact durations."""
     slope, bend = law.density_slopes(w)
-    rows = np.empty((9 if with_tail else 5, len(w)))
     np.multiply(slope, law.power, out=rows[BY_SHIFT])
     np.multiply(bend, law.power**2, out=rows[SHIFT_SHIFT])
     bend *= w
@@ -31,10 +30,9 @@ def density_slopes(law: Law, w: Array, with_tail: bool) -> Array:
     np.multiply(bend, w, out=rows[POWER_POWER])
     np.multiply(slope, w, out=rows[BY_POWER])
     rows[BY_POWER] += 1
-    if with_tail:
+    if len(rows) > BY_TAIL:
         rows[BY_TAIL], mixed, rows[TAIL_TAIL] = law.tail_slopes(w)
         rows[SHIFT_TAIL], rows[POWER_TAIL] = mixed * law.power, mixed * w
-    return rows
 
 
 def log_probability(law: Law, ends: Array) -> Array:

@@ -17,7 +17,7 @@ from skspacetime._core.typing import Array, Data
 from skspacetime.acd import _thresholds as search
 from skspacetime.acd._base import MOST_LAGS, require_events
 from skspacetime.acd._estimation import Fit, fit_one_regime, is_constant
-from skspacetime.acd._likelihood import Likelihood, Sample, Slopes
+from skspacetime.acd._likelihood import Likelihood, Sample
 from skspacetime.acd._model import Model
 from skspacetime.acd._questions import DurationModel, check_times
 from skspacetime.acd._recursion import OBSERVED
@@ -237,32 +237,32 @@ class ThresholdACD(DurationModel):
         check_cells("The order and the number of regimes", each, n_regimes, sample.n_events, 3)
         return max(each, int(np.ceil(self.min_share * sample.n_events)))
 
-    def _estimate(self, template: Model, sample: Sample) -> tuple[Fit, Slopes]:
+    def _estimate(self, template: Model, sample: Sample) -> Fit:
         given, automatic = self._given_thresholds(), isinstance(self.n_regimes, str)
         wanted = len(given) + 1 if given is not None else 1 if automatic else int(self.n_regimes)
         fewest = self._fewest(template, sample, wanted)
         if given is None and wanted * self.min_share > 1:
             raise ValueError(f"{wanted} regimes cannot each hold min_share={self.min_share}.")
         best = fit_one_regime(_with_floor(template, sample), sample)
-        values = search.threshold_values(best[0].model, sample)
+        values = search.threshold_values(best.model, sample)
         if given is not None:
             _check_counts(values, given, template.coef.size + 1)
-            return search.fit_given(best[0].model, sample, given)
+            return search.fit_given(best.model, sample, given)
         n = sample.n_events
         price = {"bic": np.log(n) / 2, "hqic": np.log(np.log(n)), "aic": 1.0}[self.criterion]
         for _ in range((self.max_regimes if automatic else wanted) - 1):
             larger = None
             if not is_constant(sample):
-                larger = search.add_regime(best[0].model, sample, values, fewest)
+                larger = search.add_regime(best.model, sample, values, fewest)
             if larger is None:
                 break
-            if automatic and larger[0].loglik - best[0].loglik <= price * (template.coef.size + 2):
+            if automatic and larger.loglik - best.loglik <= price * (template.coef.size + 2):
                 break
             best = larger
-        if len(best[0].model.coef) < wanted:
+        if len(best.model.coef) < wanted:
             warnings.warn(
                 f"No further threshold leaves every regime {fewest} events, so the model has "
-                f"{len(best[0].model.coef)} regime(s), not {wanted}. Lower min_share for more.",
+                f"{len(best.model.coef)} regime(s), not {wanted}. Lower min_share for more.",
                 DataWarning,
                 stacklevel=5,
             )
@@ -278,8 +278,8 @@ class ThresholdACD(DurationModel):
             warnings.warn(message, InstabilityWarning, stacklevel=6)
         return len(model.thresholds) if self.thresholds is None else 0
 
-    def _record(self, model: Model, slopes: Slopes, final: Likelihood, slots: Array) -> None:
-        super()._record(model, slopes, final, slots)
+    def _record(self, model: Model, final: Likelihood, slots: Array) -> None:
+        super()._record(model, final, slots)
         tape, regime = final.trace.tape, final.trace.regime[slots]
         totals = np.bincount(regime, model.expected(tape.level, tape.factor)[slots])
         self.regime_means_ = totals / np.bincount(regime)
@@ -303,8 +303,8 @@ def _with_floor(template: Model, sample: Sample) -> Model:
 def _check_counts(values: Array, thresholds: Array, fewest: int) -> None:
     counts = np.diff(np.searchsorted(values, thresholds, "right"), prepend=0, append=len(values))
     if counts.min() < fewest:
+        span = f" The durations run from {values[0]:g} to {values[-1]:g}." if values.size else ""
         raise ValueError(
             f"thresholds={thresholds.tolist()} leave regime {counts.argmin()} with {counts.min()} "
-            f"events, and it needs {fewest}. The durations run from {values[0]:g} to "
-            f"{values[-1]:g}."
+            f"events, and it needs {fewest}.{span}"
         )

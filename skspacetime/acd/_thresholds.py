@@ -8,9 +8,9 @@ import numpy as np
 from skspacetime._core.typing import Array
 from skspacetime.acd._estimation import Fit, climb, fit_one_regime, settle
 from skspacetime.acd._events import Events
-from skspacetime.acd._likelihood import Sample, Slopes
+from skspacetime.acd._likelihood import Sample
 from skspacetime.acd._model import Model
-from skspacetime.acd._recursion import DRAWN, OBSERVED, Tape, run
+from skspacetime.acd._recursion import COLD
 
 _FIRST_GRID = 17
 _LEADERS = 3
@@ -20,9 +20,10 @@ _ROUGH_STEPS = 12
 
 
 def threshold_values(model: Model, sample: Sample) -> Array:
-    """The earlier duration that sets each event's regime, sorted."""
-    marks = sample.events.run(model).tape.mark
-    return np.sort(marks[np.flatnonzero(sample.events.informative) - model.delay])
+    """The earlier duration that sets each event's regime, where there is one; sorted."""
+    tape = sample.events.run(model).tape
+    earlier = np.flatnonzero(sample.events.informative) - model.delay
+    return np.sort(tape.mark[earlier[tape.kind[earlier] != COLD]])
 
 
 def with_thresholds(model: Model, thresholds: Array) -> Model:
@@ -32,24 +33,22 @@ def with_thresholds(model: Model, thresholds: Array) -> Model:
     return replace(model, thresholds=np.asarray(thresholds, dtype=np.float64), **parts)
 
 
-def fit_given(one_regime: Model, sample: Sample, thresholds: Array) -> tuple[Fit, Slopes]:
-    return settle(*climb([with_thresholds(one_regime, thresholds)], sample), sample)
+def fit_given(one_regime: Model, sample: Sample, thresholds: Array) -> Fit:
+    return settle(climb([with_thresholds(one_regime, thresholds)], sample), sample)
 
 
-def add_regime(
-    model: Model, sample: Sample, values: Array, fewest: int
-) -> tuple[Fit, Slopes] | None:
+def add_regime(model: Model, sample: Sample, values: Array, fewest: int) -> Fit | None:
     """Split one regime at the best threshold, then search again for each of the older ones."""
     best = _best_split(model, sample, values, fewest)
     if best is None:
         return None
     for older in model.thresholds:
-        kept = best[0].model.thresholds
-        merged = climb([with_thresholds(best[0].model, kept[kept != older])], sample)[0]
+        kept = best.model.thresholds
+        merged = climb([with_thresholds(best.model, kept[kept != older])], sample)
         moved = _best_split(merged.model, sample, values, fewest)
-        if moved is not None and moved[0].loglik > best[0].loglik + 1e-5:
+        if moved is not None and moved.loglik > best.loglik + 1e-5:
             best = moved
-    return settle(*best, sample)
+    return settle(best, sample)
 
 
 def _candidates(values: Array, thresholds: Array, fewest: int) -> tuple[Array, Array]:
@@ -61,14 +60,13 @@ def _candidates(values: Array, thresholds: Array, fewest: int) -> tuple[Array, A
     return (values[ranks - 1] + values[ranks]) / 2, ranks
 
 
-def _best_split(
-    model: Model, sample: Sample, values: Array, fewest: int
-) -> tuple[Fit, Slopes] | None:
+def _best_split(model: Model, sample: Sample, values: Array, fewest: int) -> Fit | None:
     """Profile a grid of quantiles, then keep halving the gaps beside the leading candidates."""
     candidates, ranks = _candidates(values, model.thresholds, fewest)
     if not candidates.size:
         return None
     parents = np.searchsorted(model.thresholds, candidates)
+    rough = max(_ROUGH, 1e-4 * sample.n_events)
     fits: dict[int, Fit] = {}
 
     def profile(place: int, neighbour: int | None, afresh: bool) -> None:
@@ -77,8 +75,8 @@ def _best_split(
         if neighbour is not None and parents[neighbour] == parents[place]:
             starts.append(replace(fits[neighbour].model, thresholds=thresholds))
         if afresh or not starts:
-            starts.append(with_thresholds(model, thresholds))
-        fits[place] = climb(starts, sample, _ROUGH, _ROUGH_STEPS)[0]
+            starts.insert(0, with_thresholds(model, thresholds))
+        fits[place] = climb(starts, sample, rough, _ROUGH_STEPS)
 
     def leaders() -> list[int]:
         return sorted(fits, key=lambda place: -round(fits[place].loglik, 6))[:_LEADERS]
@@ -98,7 +96,7 @@ def _best_split(
         for place in new:
             profile(place, halves[place], afresh=False)
     first = leaders()[0]
-    starts = [fits[first].model, with_thresholds(model, fits[first].model.thresholds)]
+    starts = [with_thresholds(model, fits[first].model.thresholds), fits[first].model]
     return climb(starts, sample)
 
 
@@ -106,22 +104,18 @@ def likelihood_ratio(
     template: Model, sample: Sample, fewest: int, thresholds: Array | None
 ) -> tuple[float, Model]:
     """Twice the gain of two regimes over one, and the one-regime model."""
-    null = fit_one_regime(template, sample)[0]
+    null = fit_one_regime(template, sample)
     if thresholds is None:
         other = add_regime(null.model, sample, threshold_values(null.model, sample), fewest)
     else:
         other = fit_given(null.model, sample, thresholds)
-    return 0.0 if other is None else max(2 * (other[0].loglik - null.loglik), 0.0), null.model
+    return 0.0 if other is None else max(2 * (other.loglik - null.loglik), 0.0), null.model
 
 
 def bootstrap_ratio(
     null: Model, events: Events, fewest: int, thresholds: Array | None, seed: Any
 ) -> float:
     """The ratio on durations drawn from ``null``. Censored and missing ones stay as they are."""
-    old = events.run(null).tape
-    kind = np.where(old.kind == OBSERVED, DRAWN, old.kind).astype(np.int8)
-    tape = Tape(kind, old.level, old.fed, old.mark, old.factor)
-    draws = null.law.error_at(-np.random.default_rng(seed).exponential(size=(1, len(kind))))
-    run(null, tape, events.length, draws, impute=events.impute)
-    sample = Sample(events.with_durations(null, tape.mark))
+    hazards = np.random.default_rng(seed).exponential(size=len(events.length))
+    sample = Sample(events.redrawn(null, null.law.error_at(-hazards)))
     return likelihood_ratio(null, sample, fewest, thresholds)[0]
