@@ -19,8 +19,10 @@ def fit_reflections(values: Array, max_order: int) -> tuple[Array, Array]:
     """Reflection coefficients, and each order's AIC less that of order 0; (series, orders) each."""
     shape = values.shape[1], max_order
     reflections, counts = np.empty(shape), np.empty(shape)
-    observed = (~np.isnan(values)).astype(np.float64)
-    burg_reflections(np.nan_to_num(carry_forward(values)).T, observed.T, reflections, counts)
+    observed = ~np.isnan(values)
+    if not observed.all():
+        values = np.nan_to_num(carry_forward(values))
+    burg_reflections(values.T, observed.T.astype(np.float64), reflections, counts)
     gains = counts * np.log(np.maximum(1 - reflections**2, 1e-16))
     return reflections, np.cumsum(gains + 2, axis=1)
 

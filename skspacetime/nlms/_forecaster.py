@@ -171,7 +171,9 @@ class NLMSForecaster(BaseForecaster):
     def _choose_step_sizes(self, rows: Rows) -> Array:
         ones = np.ones(len(self.mean_))
         if not isinstance(self.step_size, str):
-            return ones * (self.step_size != 0 and check_float("step_size", self.step_size, 0, 2))
+            return ones * (
+                0 if self.step_size == 0 else check_float("step_size", self.step_size, 0, 2)
+            )
         check_choice("step_size", self.step_size, ("auto",))
         rows = rows[-_RECENT_ROWS:]
         scored = np.arange(len(rows))[:, None] >= np.minimum(self.order_, len(rows) // 2)

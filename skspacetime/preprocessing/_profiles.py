@@ -28,7 +28,10 @@ def estimate_periods(values: Array) -> Array:
 
     acf = autocorrelations(wobble, n_rows // 3 + 1)
     rise = np.where(acf > 0, acf - np.minimum.accumulate(acf, axis=0), 0)
-    least = np.maximum(8 / np.sqrt((~np.isnan(values)).sum(axis=0)), 0.1).clip(max=1.2)
+    # Bartlett's standard error, from the lags of the first fall: persistence makes ripples too.
+    falling = np.logical_and.accumulate((np.diff(acf, axis=0) < 0) & (acf[1:] > 0), axis=0)
+    spread = 1 + 2 * ((acf[1:] - np.where(falling, acf[1:], 1).min(axis=0)) ** 2 * falling).sum(0)
+    least = (7.5 * np.sqrt(spread / (~np.isnan(values)).sum(axis=0))).clip(0.1, 1.2)
     strong = rise >= np.maximum(0.6 * rise.max(axis=0), least)
     lags = np.arange(len(acf))[:, None]
     first = strong.argmax(axis=0)

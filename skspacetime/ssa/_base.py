@@ -14,7 +14,7 @@ from skspacetime.ssa._decomposition import Choices, decompose_block, keep_select
 from skspacetime.ssa._filters import bridge
 from skspacetime.ssa._hankel import blocks, components, diagonal_lengths, window_products
 from skspacetime.ssa._imputation import refine_fill, rough_fill
-from skspacetime.ssa._rules import correlation_lengths
+from skspacetime.ssa._rules import correlation_lengths, low_frequency_shares
 
 _LONGEST_WINDOW = 10_000_000
 _LONGEST_AUTO_WINDOW = 256
@@ -37,12 +37,21 @@ class BaseSSA(TimeEstimator):
     singular_values_: Array
     energy_shares_: Array
     eigenvectors_: Array
-    low_frequency_shares_: Array
     selected_: Array
     rule_: Array
     _memory_: int
     _bridge_taps_: Array
     _bridge_lengths_: Array
+
+    @property
+    def low_frequency_shares_(self) -> Array:
+        """The share of each eigenvector's periodogram up to ``max_frequency``."""
+        return low_frequency_shares(self.eigenvectors_, self.window_, self._max_frequency_)
+
+    @property
+    def deterministic_(self) -> Array:
+        """For each series and component, whether its eigenload is slow; if not, it is noise."""
+        return self.low_frequency_shares_ >= 0.5
 
     def decompose(self, X: Data, n_components: int | None = None) -> Array:
         """Split each series into its components by diagonal averaging, which looks ahead.
@@ -173,7 +182,7 @@ class BaseSSA(TimeEstimator):
                 corner: Any = (some, *map(slice, found[name].shape[1:]))
                 whole[corner] = found[name]
             setattr(self, name, whole)
-        self.deterministic_ = self.low_frequency_shares_ >= 0.5
+        self._max_frequency_ = how.max_frequency
         self.n_components_ = self.selected_.sum(axis=1)
 
     def _choose_windows(self, rows: Rows, window: Any, n_components: int) -> None:

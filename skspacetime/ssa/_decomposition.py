@@ -51,13 +51,11 @@ def decompose_block(series: Array, windows: Array, means: Array, how: Choices) -
 
     stored = max(how.n_stored, _extent(selected))
     values, vectors = values[:, :stored], vectors[:, :stored].copy()
-    slow = rules.low_frequency_shares(vectors, windows, how.max_frequency)
     return found | {
         "selected_": selected[:, :stored],
         "singular_values_": np.sqrt(values) * unit,
         "energy_shares_": values / np.maximum(total_energy(series, windows), 1e-300)[:, None],
         "eigenvectors_": vectors,
-        "low_frequency_shares_": slow,
     }
 
 

@@ -33,7 +33,7 @@ def count_by_energy(values: Array, wanted: Array) -> Array:
 
 
 def low_frequency_shares(vectors: Array, windows: Array, max_frequency: float) -> Array:
-    """The share of each vector's periodogram up to the frequency, or to one cycle per window."""
+    """The share of each vector's periodogram up to the frequency, or half a cycle per window."""
     width = vectors.shape[2]
     size = fft.next_fast_len(2 * width, real=True)
     cutoff = np.maximum(max_frequency, 1 / (2 * windows))[:, None]

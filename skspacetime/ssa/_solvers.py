@@ -11,7 +11,8 @@ from skspacetime._core.typing import Array
 from skspacetime.ssa._hankel import diagonal_lengths, lag_covariances
 
 _NULL = 1e-14  # of the largest eigenvalue; below it lies the rounding of the products
-_TOLERANCE = 1e-8  # an eigenpair's residual, as a share of its eigenvalue
+_ORTHOGONAL = 1e-12
+_TOLERANCE = 1e-7  # an eigenpair's residual, as a share of its eigenvalue
 _MOST_PRODUCTS = 200  # for each eigenpair wanted
 
 
@@ -80,8 +81,11 @@ def _lanczos(
         # The two large terms go first, so that one pass over the rest leaves only rounding.
         for part in (slice(max(used - 2, 0), used), slice(0, used)):
             overlaps = basis[part] @ product
-            product -= overlaps @ basis[part]
             projected[part, used - 1] += overlaps
+            # Orthogonality is lost toward the oldest, settled vectors; the rest can be spared.
+            felt = np.flatnonzero(abs(overlaps) > _ORTHOGONAL * np.linalg.norm(product))
+            extent = 1 + felt.max(initial=0)
+            product -= overlaps[:extent] @ basis[part][:extent]
         values, rotation = np.linalg.eigh(projected[:used, :used], "U")
         values, rotation = values[::-1], rotation[:, ::-1]
         norm, noise = np.linalg.norm(product), _NULL * values[0]

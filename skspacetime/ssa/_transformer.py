@@ -69,9 +69,8 @@ class SSATransformer(BaseSSA, BaseTransformer):
     singular_values_, energy_shares_ : ndarray of shape (series, components)
     eigenvectors_ : ndarray of shape (series, components, window)
         A series with a shorter window than others has zeros at the end of both axes.
-    selected_, deterministic_ : ndarray of bool, of shape (series, components)
-        Which components make up the signal, and which have slow eigenloads; the others are noise.
-    low_frequency_shares_ : ndarray of shape (series, components)
+    selected_ : ndarray of bool, of shape (series, components)
+        Which components make up the signal.
     chi2_, chi2_pvalues_ : ndarray of shape (series, counts)
         Under a χ² rule, the tests of the first (or for "gaussian", last) 1, 2, ... components.
     distribution_ : ndarray of shape (series,)
