@@ -46,7 +46,6 @@ class DirectProblem:
         self.counts = self.used.sum(axis=(1, 2)).astype(float)
         self.targets = np.where(self.seen, self.targets, 0)
         self.noise = (self.targets**2).sum(axis=(1, 2)) / np.maximum(self.seen.sum(axis=(1, 2)), 1)
-        self.redundancy = _redundancy(self.targets[:, -1], n_leads)
         self.gram = np.empty((n_sites, n_features, n_features))
         self.right = np.empty((n_sites, n_features, n_leads))
         for place, block in self._blocks():
@@ -62,7 +61,7 @@ class DirectProblem:
         right = (self.right if right is None else right)[:, columns]
         total = gram.sum(axis=0)
         extra = np.array([self.labels[k][0] != "order" for k in columns], dtype=bool)
-        ridge = _EXTRA_RIDGE_ROWS * self.redundancy * extra * np.diag(total) / max(self.counts.sum(), 1)
+        ridge = _EXTRA_RIDGE_ROWS * extra * np.diag(total) / max(self.counts.sum(), 1)
         pooled = solve(total + np.diag(ridge), right.sum(axis=0))
         coefs = np.zeros(self.right.shape)
         coefs[:, columns] = pooled
@@ -95,15 +94,6 @@ class DirectProblem:
             if not self.used[place].all():
                 block *= self.used[place]
             yield place, block
-
-
-def _redundancy(errors: Array, n_leads: int) -> float:
-    """How many (site, origin) errors are worth one independent one: sites share shocks, and
-    successive origins share most of their leads."""
-    norms = np.linalg.norm(errors, axis=1)
-    unit = errors[norms > 0] / norms[norms > 0, None]
-    across_sites = (unit.sum(axis=0) ** 2).sum() / max(len(unit), 1)
-    return float(max(across_sites, 1) * np.sqrt(n_leads))
 
 
 def corrections(signals: Signals, coefs: Array, origins: range) -> Array:

@@ -98,10 +98,11 @@ class OrderSearch:
             bridge = Orders(min(self.max_p, 3), 0, len(weights)).terms
             self.sample = estimate(self.sample, False, bridge, weights)[1]
         self.moments = site_moments(self.sample, self.widest, np.zeros(len(self.widest)), weights)
+        widest = solve_subset(self.moments, self.sample.counts, np.arange(len(self.widest)))
+        self.redundancy = _redundancy(self._errors(self.widest, widest.coefs))
         # Large sites dominate a pooled fit, so there are in effect fewer of them.
-        squares = solve_subset(self.moments, self.sample.counts, np.arange(len(self.widest)))
-        variance = squares.site_variance / (squares.site_variance.max() or 1)
-        spread = self.sample.counts @ variance**2
+        variance = widest.site_variance / (widest.site_variance.max() or 1)
+        spread = self.sample.counts @ variance**2 * self.redundancy
         self.n_cells = max((self.sample.counts @ variance) ** 2 / spread if spread else 0, 8)
         self.noise_floor = 1e-14 * self.moments[:, -1, -1].sum() / max(self.sample.counts.sum(), 1)
 
@@ -155,7 +156,7 @@ class OrderSearch:
             wald = np.divide(coefs**2, spread, out=np.zeros(len(coefs)), where=spread > 0)
             weakest = int(np.argmin(wald))
             rest = [term for k, term in enumerate(candidate.terms) if k != weakest]
-            if wald[weakest] > 3 * np.log(self.n_cells):
+            if wald[weakest] > 3 * self.redundancy * np.log(self.n_cells):
                 break
             smaller = self._fit(rest, np.delete(coefs, weakest))
             if _rank(smaller) > _rank(candidate):
@@ -164,19 +165,34 @@ class OrderSearch:
         return candidate
 
     def _checked(self, candidate: Candidate) -> Candidate:
-        sample = self.sample
-        lags = min(10, (len(sample.values) - sample.first) // 4)
+        errors = self._errors(candidate.terms, candidate.solution.coefs)
+        lags = min(10, len(errors) // 4)
         if not lags:
             return candidate
-        pieces = forecast_pieces(
-            candidate.terms, candidate.solution.coefs, self.weights, np.ones(1)
-        )
+        check = portmanteau(errors, self.weights, lags, len(candidate.terms))
+        return replace(candidate, pvalue=check.pvalue)
+
+    def _errors(self, terms: list[Term], coefs: Array) -> Array:
+        sample = self.sample
+        pieces = forecast_pieces(terms, coefs, self.weights, np.ones(1))
         operator = flatten([pieces], len(sample.active), sample.active)
         errors = sample.values - filter_rows(operator, sample.values, n_quiet=sample.first)[0]
-        if sample.cell_weights is not None:
-            errors *= sample.cell_weights
-        check = portmanteau(errors[sample.first :], self.weights, lags, len(candidate.terms))
-        return replace(candidate, pvalue=check.pvalue)
+        return (errors if sample.cell_weights is None else errors * sample.cell_weights)[
+            sample.first :
+        ]
+
+
+def _redundancy(errors: Array) -> float:
+    """How many sites tell as much as one independent site, given the shocks that they share."""
+    norms = np.linalg.norm(errors, axis=0)
+    varying = np.flatnonzero(norms > 0)
+    if len(varying) < 2:
+        return 1.0
+    sites = varying[:: 1 + len(varying) // 200]
+    unit = errors[:, sites] / norms[sites]
+    squares = (unit.T @ unit)[np.triu_indices(len(sites), 1)] ** 2
+    chance = 1 / max(errors.any(axis=1).sum(), 1)
+    return float(1 + (len(varying) - 1) * max(squares.mean() - chance, 0))
 
 
 def _rank(candidate: Candidate) -> tuple[bool, float]:

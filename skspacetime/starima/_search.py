@@ -24,10 +24,10 @@ Params = dict[str, Any]
 _SEARCHED_CELLS = 3_000_000
 _LEAST_ROWS_TO_VALIDATE = 100
 _LEAST_PROFILE_SHARE = 0.02
-_SHRINKAGES = (30.0, 100.0, 300.0, 1000.0, 3000.0, 10_000.0, 30_000.0, None)
+_SHRINKAGES = (10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0, 10_000.0, 30_000.0, None)
 _LARGEST_ALL_PAIRS = 1000
 # t-statistics of the held-out gain: to overturn a test or the user's weights, and to add an option.
-_STRONG, _FAIR = 2.0, 0.7
+_STRONG, _FAIR = 2.0, 1.0
 
 
 class Search:
