@@ -87,6 +87,7 @@ def _ssa() -> Iterator[Figure]:
             fft.irfft(fft.rfft(load), POINTS)
 
     noisy = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal(POINTS))
+    # Where the tenth component is noise, its neighbours are close and Lanczos needs more products.
     for kind, series, most in (("load", load, 150), ("noise without cycles", noisy, None)):
         ratio = 50 * seconds(lambda series=series: _two_sided(series, 50_000)) / seconds(pairs)
         yield Figure(f"SSA(50,000, 10), 100,000 points of {kind}", ratio, "FFT pairs", at_most=most)

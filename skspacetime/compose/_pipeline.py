@@ -14,12 +14,12 @@ from sklearn.utils.validation import check_is_fitted, check_memory
 
 from skspacetime._core.estimator import Located, refitting
 from skspacetime._core.forecaster import BaseForecaster
-from skspacetime._core.params import check_float, check_int
+from skspacetime._core.params import check_float
 from skspacetime._core.placement import extend_history
-from skspacetime._core.readout import calibrate_readout, fit_readout, read_out_bounds
+from skspacetime._core.readout import calibrate_readout, read_out_bounds
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
-from skspacetime._core.table import Table, as_table, column_means, require_observations
+from skspacetime._core.table import Table, as_tables, column_means
 from skspacetime._core.timeline import index_at
 from skspacetime._core.transformer import Undo
 from skspacetime._core.typing import Array, Data, State
@@ -137,8 +137,7 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         -------
         self
         """
-        table = as_table(X)
-        target = None if y is None else table if y is X else as_table(y, "y")
+        table, target = as_tables(X, y)
         with refitting(self) as draft:
             draft._fit_pipeline(table, target, params)
         return self
@@ -202,18 +201,9 @@ class ForecastPipeline(BaseForecaster, Pipeline):
 
     def _fit_pipeline(self, table: Table, target: Table | None, params: dict[str, Any]) -> None:
         routed = _check_steps(self, params)
-        self._horizon_ = check_int("horizon", self.horizon)
-        located = self._begin(table)
+        self._begin_fit(table, target)
         self._state_ = {}
         self._means_ = column_means(table.values)
-        self._readout_ = None
-        self._output_ = {"columns": located.rows.labels, "ndim": None, "pandas": True}
-        if target is not None:
-            require_observations(target, "y")
-            if target is not table or self._exog_columns_.size:
-                self._readout_ = fit_readout(table, target, self.series_columns_)
-            is_pandas = target.index is not None
-            self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
         self._fit_steps(self._entering(table), routed)
 
         inexact = self._readout_ is not None and not self._readout_["exact"]

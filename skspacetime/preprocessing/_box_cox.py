@@ -14,7 +14,7 @@ from skspacetime._core.typing import Array, State
 _LARGEST_POWER = 10.0
 _SHIFT_SHARE = 0.01  # of the mean's height above the smallest value
 _MARGIN = 10.0  # the curve holds this factor beyond the training range
-_EXPONENT_RANGE = -25.0, 100.0  # of power * log(x): precision is lost below, the range above
+_EXPONENT_RANGE = -18.0, 100.0  # of power * log(x): precision is lost below, the range above
 
 
 class BoxCox(BaseTransformer):
@@ -87,7 +87,8 @@ class BoxCox(BaseTransformer):
         self.scale_ = np.exp(log_mean) if rescale else np.ones_like(log_mean)
         ends = np.log((np.array([lowest, highest]) + self.shift_) / self.scale_)
         ends += np.log(_MARGIN) * np.array([[-1], [1]])
-        limits = np.divide.outer(_EXPONENT_RANGE, np.where(self.lambdas_, self.lambdas_, 1e-300))
+        tiny = abs(self.lambdas_) < 1e-9
+        limits = np.divide.outer(_EXPONENT_RANGE, np.where(tiny, 1e-9, self.lambdas_))
         self._knots_ = np.exp(np.clip(ends, limits.min(axis=0), limits.max(axis=0)))
         self._floor_ = np.where(lowest >= 0, 0, -np.inf)
         return {}

@@ -14,8 +14,11 @@ _MOST_VOTERS = 32
 _CLEARLY_LESS = 0.8
 
 
-def estimate_periods(values: Array) -> Array:
-    """Each column's shortest strong cycle that repeats three times, or 1 if there is none."""
+def estimate_periods(values: Array, day: int = 0) -> Array:
+    """Each column's shortest strong cycle that repeats three times, or 1 if there is none.
+
+    ``day`` is the number of rows in a day, if known. That one cycle needs less evidence.
+    """
     n_rows, n_series = values.shape
     if n_rows < 9:
         return np.ones(n_series, dtype=np.int64)
@@ -40,10 +43,16 @@ def estimate_periods(values: Array) -> Array:
     # A long cycle's peak is flat, so the spectrum, which sees every repeat, settles the last rows.
     size = fft.next_fast_len(8 * n_rows, real=True)
     spectrum = abs(fft.rfft(np.nan_to_num(wobble), size, axis=0))
-    power = spectrum[np.rint(size / np.maximum(lags[:, 0], 2)).astype(np.intp).clip(max=size // 2)]
+    bins = np.rint(np.outer(np.arange(1, 7), size / np.maximum(lags[:, 0], 2))).astype(np.intp)
+    power = sum(spectrum[harmonic.clip(max=size // 2)] ** 2 for harmonic in bins)
     top = acf[peak, np.arange(n_series)]
     near = (abs(lags - peak) <= 0.05 * peak) & (acf >= 0.85 * top)
-    return np.where(strong.any(axis=0), np.where(near, power, -1).argmax(axis=0), 1)
+    periods = np.where(strong.any(axis=0), np.where(near, power, -1).argmax(axis=0), 1)
+    if not 1 < day < len(acf):
+        return periods
+    daily = rise[day] >= np.maximum(least / 3, 0.5 * rise.max(axis=0))
+    better = (periods > 1) & (periods < 0.96 * day) & (top > acf[day] - 0.05)
+    return np.where(daily & ~better, day, periods)
 
 
 def estimate_stretch(values: Array, period: int, tolerance: float) -> float:

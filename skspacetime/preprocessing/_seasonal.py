@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from skspacetime._core.estimator import Located
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
@@ -21,6 +22,7 @@ from skspacetime.preprocessing._profiles import (
     shrunk_profile,
 )
 
+_BLOCK_CELLS = 500_000
 _ROBUST_ROUNDS = 6
 _ROBUST_REACH = 2.2  # mean absolute deviations
 
@@ -35,8 +37,9 @@ class SeasonalStandardizer(BaseTransformer):
     ----------
     period : int, sequence of int or "auto", default="auto"
         Rows per cycle. "auto" reads each column's from its autocorrelation, and gives 1 where
-        there is no cycle. In a sequence such as ``(24, 168)``, each longer cycle corrects the mean
-        by as much as stands out from the noise, and is left out if ``X`` does not span it twice.
+        there is no cycle; with timestamps it favours the day. In a sequence such as ``(24, 168)``,
+        each longer cycle corrects the mean by as much as stands out from the noise, and is left
+        out if ``X`` does not span it twice.
     halflife : float, optional
         Let the means follow slow change: each row moves those of its phase toward itself, after it
         has been transformed, so that a small error halves in this many cycles. By default the
@@ -141,7 +144,10 @@ class SeasonalStandardizer(BaseTransformer):
         self.stretch_ = 1.0
         if isinstance(self.period, str):
             check_choice("period", self.period, ("auto",))
-            self.period_, longer = estimate_periods(rows.values), []
+            day = 0 if rows.step is None else round(pd.Timedelta(days=1) / rows.step)
+            parts = np.array_split(rows.values, 1 + rows.values.size // _BLOCK_CELLS, axis=1)
+            found = [estimate_periods(part, day) for part in parts if part.size]
+            self.period_, longer = np.concatenate(found), []
         else:
             given = self.period if isinstance(self.period, Sequence | np.ndarray) else [self.period]
             if not len(given):

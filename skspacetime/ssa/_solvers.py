@@ -12,7 +12,7 @@ from skspacetime.ssa._hankel import diagonal_lengths, lag_covariances
 
 _NULL = 1e-14  # of the largest eigenvalue; below it lies the rounding of the products
 _ORTHOGONAL = 1e-12
-_TOLERANCE = 1e-7  # an eigenpair's residual, as a share of its eigenvalue
+_TOLERANCE, _LOOSEST = 3e-8, 2e-6  # the first and any eigenpair's residual, over its eigenvalue
 _MOST_PRODUCTS = 200  # for each eigenpair wanted
 
 
@@ -92,7 +92,9 @@ def _lanczos(
         # An exhausted search space has no residuals, yet may lack the twin of an eigenvalue.
         exhausted = norm <= 100 * noise
         if used >= count:
-            done = (abs(norm * rotation[-1]) <= _TOLERANCE * values + noise)[:count].all()
+            # A weak component adds little to a reconstruction, and so does its error.
+            allowed = np.minimum(_TOLERANCE * np.sqrt(abs(values * values[0])), _LOOSEST * values)
+            done = (abs(norm * rotation[-1]) <= allowed + noise)[:count].all()
             if exhausted:
                 done = trace - values.sum() <= values[count - 1] + 1e4 * noise
             if done or used == size:

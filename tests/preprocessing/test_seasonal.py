@@ -45,6 +45,16 @@ def test_the_day_is_found_in_load_and_nothing_in_persistent_noise():
     assert (SeasonalStandardizer().fit(noise).period_ == 1).mean() >= 0.9
 
 
+def test_timestamps_help_to_find_a_faint_day_but_do_not_impose_one():
+    rng = np.random.default_rng(0)
+    noise = signal.lfilter([1], [1, -0.95], rng.standard_normal((20, 2016))).T
+    X = np.column_stack([noise + 3 * cycle(2016, 288, 0)[:, None], cycle(2016, 264)])
+    dated = pd.DataFrame(X, pd.date_range("2024-01-01", periods=2016, freq="5min"))
+    periods = SeasonalStandardizer().fit(dated).period_
+    assert periods[-1] == pytest.approx(264, abs=1)
+    assert (periods == 288).sum() >= 18 > (SeasonalStandardizer().fit(X).period_ == 288).sum()
+
+
 def test_a_longer_cycle_counts_as_far_as_it_stands_out_from_the_noise():
     weekend = np.arange(168 * 5) % 168 >= 120
     X = np.column_stack([cycle(840, 24) - weekend, cycle(840, 24)])
