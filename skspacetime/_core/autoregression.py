@@ -16,9 +16,12 @@ class WindowForecaster(BaseForecaster):
     mean_: Array
     _window_: int
 
-    def _next(self, windows: Array) -> Array:
-        """From (origins, series, window), oldest first, to the next values (origins, series)."""
+    def _next(self, windows: Array, series: Array) -> Array:
+        """The value after each window (last axis, oldest first); ``series`` says whose they are."""
         raise NotImplementedError
+
+    def _lags_used(self) -> Array:
+        return np.arange(1, self._window_ + 1)
 
     def _initial_state(self) -> State:
         return {"recent": np.tile(self.mean_, (self._window_ + self._horizon_ - 1, 1))}
@@ -42,17 +45,28 @@ class WindowForecaster(BaseForecaster):
 
     def _iterate(self, windows: Array, steps: int) -> Array:
         """The next ``steps`` values along the last axis."""
+        series = np.arange(windows.shape[1])
         if steps == 1:
-            return self._next(windows)[..., None]
+            return self._next(windows, series)[..., None]
         path = np.concatenate([windows, np.empty((*windows.shape[:2], steps))], axis=-1)
         for step in range(steps):
-            path[..., step + self._window_] = self._next(path[..., step : step + self._window_])
+            window = path[..., step : step + self._window_]
+            path[..., step + self._window_] = self._next(window, series)
         return path[..., self._window_ :]
 
     def _bridge(self, recent: Array, rows: Rows) -> Array:
         filled = np.concatenate([recent, rows.values])
-        if not rows.complete:
-            for row in np.flatnonzero(np.isnan(filled).any(axis=1)):
-                guess = self._next(filled[row - self._window_ : row].T[None])[0]
-                np.copyto(filled[row], guess, where=np.isnan(filled[row]))
+        missing = np.isnan(filled)
+        if not missing.any():
+            return filled
+        # A call may be dear, so each fills every cell that waits for no other.
+        wave, lags = np.zeros(filled.shape, dtype=np.int32), self._lags_used()
+        for row in np.flatnonzero(missing.any(axis=1)):
+            wave[row] = missing[row] * (1 + wave[row - lags].max(axis=0))
+        cells = np.flatnonzero(missing)
+        cells = cells[np.argsort(wave.ravel()[cells], kind="stable")]
+        windows = np.lib.stride_tricks.sliding_window_view(filled, self._window_, axis=0)
+        for ready in np.split(cells, np.flatnonzero(np.diff(wave.ravel()[cells])) + 1):
+            row, series = np.divmod(ready, filled.shape[1])
+            filled[row, series] = self._next(windows[row - self._window_, series], series)
         return filled

@@ -115,17 +115,21 @@ class LagRegressor(WindowForecaster):
         estimator = Ridge(alpha=1e-3) if self.estimator is None else clone(self.estimator)
         return estimator.fit(features, standard[row, column])
 
-    def _standardise(self, by_series: Array) -> Array:
-        """For arrays with the series on the last axis but one."""
+    def _standardise(self, values: Array, series: Any = slice(None)) -> Array:
+        """For values with time on the last axis, and ``series`` along the one before."""
         scale = np.where(self.scale_ > 0, self.scale_, 1.0)
-        return (by_series - self.mean_[:, None]) / scale[:, None]
+        return (values - self.mean_[series, None]) / scale[series, None]
 
-    def _next(self, windows: Array) -> Array:
-        features = self._standardise(windows[..., self._window_ - self.lags_])
+    def _lags_used(self) -> Array:
+        return np.union1d(self.lags_, 1)
+
+    def _next(self, windows: Array, series: Array) -> Array:
+        features = self._standardise(windows[..., self._window_ - self.lags_], series)
         # Feeding back an explosive regressor must not hand it values beyond float32.
         features = np.clip(features, -1e30, 1e30).reshape(-1, len(self.lags_))
-        standard = np.reshape(self.estimator_.predict(features), windows.shape[:2])
-        return np.where(self.scale_ > 0, self.mean_ + self.scale_ * standard, windows[..., -1])
+        standard = np.reshape(self.estimator_.predict(features), windows.shape[:-1])
+        mean, scale = self.mean_[series], self.scale_[series]
+        return np.where(scale > 0, mean + scale * standard, windows[..., -1])
 
     def _measure_errors(self, values: Array, first: int) -> None:
         """Quantiles of errors at the horizon, and their growth with lead time."""

@@ -57,10 +57,11 @@ class LogDifferenceForecaster(WindowForecaster):
         self._ar_se_ = np.sqrt(left / np.maximum(paired.sum(axis=0) - 1, 1) / spread)
         self._labels_ = rows.labels
 
-    def _next(self, windows: Array) -> Array:
+    def _next(self, windows: Array, series: Array) -> Array:
         # New rows may fall below the training minimum, where the logarithm would fail.
-        before, last = (np.maximum(windows[..., k] + self.shift_, self._floor_) for k in (0, 1))
-        return windows[..., 1] + last * np.expm1(self.ar_ * np.log(last / before))
+        shift, floor = self.shift_[series], self._floor_[series]
+        before, last = (np.maximum(windows[..., k] + shift, floor) for k in (0, 1))
+        return windows[..., 1] + last * np.expm1(self.ar_[series] * np.log(last / before))
 
     def _error_growth(self, leads: Array) -> Array:
         powers = self.ar_ ** np.arange(leads.max())[:, None]

@@ -40,11 +40,11 @@ class MovingAverageForecaster(WindowForecaster):
         rows.require(self._window_, f"window={self.window}")
         self.mean_ = column_means(rows.values)
 
-    def _next(self, windows: Array) -> Array:
+    def _next(self, windows: Array, series: Array) -> Array:
         return windows.mean(axis=-1)
 
     def _iterate(self, windows: Array, steps: int) -> Array:
-        return np.repeat(self._next(windows)[..., None], steps, axis=-1)
+        return np.repeat(windows.mean(axis=-1, keepdims=True), steps, axis=-1)
 
     def _error_growth(self, leads: Array) -> Array:
         # On a random walk, the mean already lags the last value by this much variance.

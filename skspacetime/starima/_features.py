@@ -1,7 +1,7 @@
 """What the direct stage regresses on, for each site and forecast origin."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypedDict
 
@@ -42,16 +42,18 @@ class Signals:
     profile: Array | None  # runs ``horizon`` rows further
     weights: Weights
     design: Design
+    _lagged: dict[tuple[str, int], Array] = field(default_factory=dict)
 
     @cached_property
     def network(self) -> Array:
         return (self.series * _inverse(self.design["scale"])[:, None]).mean(axis=0)[None]
 
-    def around(self, source: Array, space: int, sites: Array) -> Array:
-        if not space:
-            return source[sites]
-        matrix = self.weights[space - 1]
-        return (matrix if len(sites) == len(source) else matrix[sites]) @ source
+    def around(self, name: str, space: int, sites: Array) -> Array:
+        """A spatial lag of one of the signals, worked out once for all blocks of sites."""
+        if (name, space) not in self._lagged:
+            source = getattr(self, name)
+            self._lagged[name, space] = self.weights[space - 1] @ source if space else source
+        return self._lagged[name, space][sites]
 
 
 def design_memory(design: Design) -> int:
@@ -78,11 +80,11 @@ def features(signals: Signals, sites: Array, origins: range) -> Iterator[Feature
         return [(at(sums, 1 + start) - at(sums, 1 + start + w)) / w for w in windows]
 
     spaces = range(len(signals.weights) + 1)
-    series = [signals.around(signals.series, space, sites) for space in spaces]
+    series = [signals.around("series", space, sites) for space in spaces]
     place = ["own", *(f"W{space}" for space in spaces[1:])]
     scale = design["scale"][sites, None]
     for on_errors, lag, space in design["lags"]:
-        source = signals.around(signals.errors, space, sites) if on_errors else series[space]
+        source = signals.around("errors", space, sites) if on_errors else series[space]
         yield "order", f"{'error ' * on_errors}lag {lag}, {place[space]}", at(source, lag)
 
     if "history" in groups:
@@ -97,11 +99,11 @@ def features(signals: Signals, sites: Array, origins: range) -> Iterator[Feature
 
     horizon = design["horizon"]
     profile = None if signals.profile is None else signals.profile[sites]
-    if "profile" in groups and signals.profile is not None and profile is not None:
+    if "profile" in groups and profile is not None:
         for ahead in sorted({-2, 0, 1, -(-horizon // 3), -(-2 * horizon // 3), horizon}):
             yield "profile", f"profile at {ahead:+d}", at(profile, 1 - ahead)
         for space in spaces[1:]:
-            nearby = signals.around(signals.profile, space, sites)
+            nearby = signals.around("profile", space, sites)
             for ahead in (0, horizon):
                 yield "profile", f"profile at {ahead:+d}, {place[space]}", at(nearby, 1 - ahead)
 
@@ -138,7 +140,7 @@ def features(signals: Signals, sites: Array, origins: range) -> Iterator[Feature
         switched["profile at +0"] = at(profile)
         switched[f"profile at {horizon:+d}"] = at(profile, 1 - horizon)
     if signals.weights:
-        nearby = sum(at(signals.around(signals.values, space, sites)) for space in spaces[1:])
+        nearby = sum(at(signals.around("values", space, sites)) for space in spaces[1:])
         gates["level nearby"] = np.tanh(nearby * per_unit[sites])
     yield "regimes", "constant", switched["constant"]
     for gate_name, gate in gates.items():

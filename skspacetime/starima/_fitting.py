@@ -87,7 +87,7 @@ def fit_recursion(settings: Settings, rows: Rows, baseline: Baseline | None = No
     if settings.shrinkage is not None and not settings.direct:
         free = np.flatnonzero([term.kind == "ar" for term in terms])
         departures = shrink_sites(solution.moments, solution.counts, free, settings.shrinkage)
-    if settings.robust:
+    if settings.robust and not settings.direct:
         solution = unweighted(solution, sample, terms, weights)
     coefs = solution.coefs
     if departures is not None:
@@ -193,7 +193,8 @@ def _estimate(
 ) -> tuple[Solution, Sample]:
     terms = settings.terms
     sample = Sample(baseline.values, baseline.centre, baseline.active, longest_lag(terms))
-    return estimate(sample, complete, terms, weights, settings.robust, settings.max_iter)
+    robust = settings.robust and not settings.direct
+    return estimate(sample, complete, terms, weights, robust, settings.max_iter)
 
 
 def _fit_exog(

@@ -49,6 +49,8 @@ class STARIMAForecaster(BaseForecaster):
         spatial orders.
     seasonal_order : (P, D, Q, s), optional
         Multiplicative terms and differences at multiples of ``s`` rows.
+    seasonal_spatial_order : int, optional
+        Their highest spatial lag; by default the highest of ``spatial_order``.
     fit_intercept : bool, default=True
         Whether an undifferenced model removes each site's mean.
     drift : bool, default=False
@@ -60,7 +62,7 @@ class STARIMAForecaster(BaseForecaster):
     split_weekend : bool, default=True
         Let the profile treat two days in seven apart, where that predicts better.
     shrinkage : float, optional
-        Give each site its own AR coefficients (or direct ones), drawn toward the pooled ones as if
+        Give each site its own AR coefficients, drawn toward the pooled ones as if
         by so many rows. 0 frees them fully; ``None`` pools them.
     learn_weights : bool, default=False
         Replace each given matrix by an upstream and a downstream one, weighted by lead and lag in
@@ -69,6 +71,7 @@ class STARIMAForecaster(BaseForecaster):
         How many neighbours to find, for ``learn_weights`` and the extra term ``"neighbours"``.
     direct : bool, default=False
         Correct the forecast at each lead time up to ``horizon`` by a regression fitted for it.
+        ``shrinkage`` and ``loss`` then apply to that regression.
     extra_terms : sequence of str, optional
         More regressors for that regression, which they switch on: ``"history"``, ``"profile"``,
         ``"network"``, ``"neighbours"`` and ``"regimes"``.
@@ -130,6 +133,7 @@ class STARIMAForecaster(BaseForecaster):
         ar_mask: Any = None,
         ma_mask: Any = None,
         seasonal_order: tuple[int, int, int, int] | None = None,
+        seasonal_spatial_order: int | None = None,
         fit_intercept: bool = True,
         drift: bool = False,
         exog: Any = None,
@@ -153,6 +157,7 @@ class STARIMAForecaster(BaseForecaster):
         self.ar_mask = ar_mask
         self.ma_mask = ma_mask
         self.seasonal_order = seasonal_order
+        self.seasonal_spatial_order = seasonal_spatial_order
         self.fit_intercept = fit_intercept
         self.drift = drift
         self.exog = exog

@@ -9,8 +9,9 @@ from skspacetime.starima._moments import Sample, site_moments
 from skspacetime.starima._operators import Weights
 from skspacetime.starima._terms import Term
 
-# Stop when the next step is below this many standard errors, squared.
-_TOLERANCE = 1e-3
+# The last step is one below a tenth of a standard error, or one that hardly lowers the sum.
+_LAST_STEP = 1e-2
+_LAST_GAIN = 1e-7
 _CELLS_FOR_A_START = 40_000
 _SECANT_PAIRS = 4
 
@@ -144,9 +145,12 @@ def _gauss_newton(
     damping = 0.0
     for iteration in range(1, max_iter + 1):
         gram, slope, squares = total[:-1, :-1], total[:-1, -1], total[-1, -1]
-        if slope @ solve(gram, slope) <= _TOLERANCE * squares / n_cells:
-            return Solution(coefs, moments, sample.counts, True, iteration)
         step = solve(_with_secants(gram, secants) + damping * np.diag(np.diag(gram)), slope)
+        if slope @ solve(gram, slope) <= max(_LAST_STEP / n_cells, _LAST_GAIN) * squares:
+            # Along a ridge even that step may be long, and then it cannot be taken unchecked.
+            step = step * (np.abs(step).max() < 0.01)
+            moments = step_moments(moments, step)
+            return Solution(coefs + step, moments, sample.counts, True, iteration)
         trial, trial_total = evaluate(coefs + step)
         if np.isfinite(trial_total).all() and trial_total[-1, -1] < squares:
             secants = [*secants, (step, slope - trial_total[:-1, -1])][-_SECANT_PAIRS:]

@@ -15,7 +15,7 @@ from skspacetime._core.typing import Array
 
 _WEEK = 7
 _SATURDAY = 5
-_TUNING_CELLS = 150_000
+_TUNING_CELLS = 80_000
 _BLOCK_CELLS = 2_000_000
 # A richer profile must cut the left-out error by this share to be worth its noise.
 _LEAST_GAIN = 1e-3

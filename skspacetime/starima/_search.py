@@ -12,12 +12,12 @@ from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime.starima._calibration import LEAST_HELD_OUT, held_out_start, with_every_site
 from skspacetime.starima._features import EXTRA_TERMS
-from skspacetime.starima._fitting import Baseline, Fit, fit_baseline, fit_recursion
+from skspacetime.starima._fitting import Baseline, Fit
 from skspacetime.starima._identification import OrderSearch, unit_root_share
 from skspacetime.starima._learned_weights import learn_weights
 from skspacetime.starima._settings import Settings, read_settings
 from skspacetime.starima._terms import Term, term_name
-from skspacetime.starima._validation import DirectTrials, Holdout, Score, explained_share
+from skspacetime.starima._validation import Baselines, DirectTrials, Holdout, Score, explained_share
 
 Params = dict[str, Any]
 
@@ -45,6 +45,7 @@ class Search:
         most = max(_SEARCHED_CELLS // rows.values.shape[1], 1000, 5 * max(periods, default=0))
         self.rows = with_every_site(rows[-most:], rows)
         self.given = self._settings().weights
+        self.baselines = Baselines(self.rows)
         self.holdout = None
         n_observed = int((~np.isnan(self.rows.values).all(axis=1)).sum())
         if n_observed >= max(_LEAST_ROWS_TO_VALIDATE, 3 * self.horizon + LEAST_HELD_OUT):
@@ -73,10 +74,7 @@ class Search:
         return read_settings(self.defaults | self.params | changes, self.rows)
 
     def _baseline(self, **changes: Any) -> Baseline:
-        settings = self._settings(**changes)
-        if self.rows.exog.shape[1]:
-            return fit_recursion(settings, self.rows).baseline
-        return fit_baseline(settings, self.rows, np.zeros((0, self.rows.values.shape[1])))
+        return self.baselines.under(self._settings(**changes))
 
     def _series(self, baseline: Baseline) -> Array:
         return baseline.values - baseline.centre
@@ -190,7 +188,11 @@ class Search:
         for period in self.periods:
             for orders in ((1, 0, 0, period), (1, 0, 1, period)):
                 if len(self.holdout.early) >= 6 * period * (1 + orders[2]):
-                    options[f"seasonal {orders}"] = {"seasonal_order": orders, "max_iter": 30}
+                    options[f"seasonal {orders}"] = {
+                        "seasonal_order": orders,
+                        "seasonal_spatial_order": 0,
+                        "max_iter": 15,
+                    }
         name, fit = self._contest("seasonal terms", options, _FAIR)
         self.params.pop("max_iter", None)
         if name != "none":

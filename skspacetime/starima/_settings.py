@@ -119,6 +119,10 @@ def _masks(
     ma = ar if per_lag_of_ma else widest * q
     if params["ma_spatial_order"] is not None:
         ma = spatial_orders("ma_spatial_order", params["ma_spatial_order"], q, n_given)
+    if params["seasonal_spatial_order"] is not None:
+        widest = spatial_orders(
+            "seasonal_spatial_order", params["seasonal_spatial_order"], 1, n_given
+        )
     orders = {
         "ar": ar[:p],
         "ma": ma,

@@ -61,6 +61,22 @@ def score_errors(errors: Array) -> Score:
     )
 
 
+class Baselines:
+    """The levels of one set of rows, which many candidates share."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.rows = rows
+        self._known: dict[tuple, Baseline] = {}
+
+    def under(self, settings: Settings) -> Baseline:
+        key, rows = (settings.profile, settings.d, settings.drift), self.rows
+        if key not in self._known and rows.exog.shape[1]:
+            self._known[key] = fit_recursion(settings, rows).baseline
+        elif key not in self._known:
+            self._known[key] = fit_baseline(settings, rows, np.zeros((0, rows.values.shape[1])))
+        return self._known[key]
+
+
 class Holdout:
     """Scores all leads up to the horizon, on a spread of sites if there are very many."""
 
@@ -70,18 +86,14 @@ class Holdout:
         self.sites = np.unique(np.linspace(0, n_sites - 1, _MOST_SITES).astype(int))
         most = min(_MOST_ERRORS // horizon, _MOST_FEATURE_ROWS * n_sites // len(self.sites))
         self.origins = thin(range(split - 1, len(rows) - 1), n_sites, most)
-        self._baselines: dict[tuple, Baseline] = {}
+        self._baselines = Baselines(self.early)
 
     def fit(self, settings: Settings) -> Fit | None:
         """The recursion on the early rows; None if they are too few or it is unstable."""
         if settings.rows_needed > len(self.early):
             return None
-        key = settings.profile, settings.d, settings.drift
-        if key not in self._baselines:
-            no_exog = np.zeros((self.rows.exog.shape[1], self.rows.values.shape[1]))
-            self._baselines[key] = fit_baseline(settings, self.early, no_exog)
         try:
-            fit = fit_recursion(settings, self.early, self._baselines[key])
+            fit = fit_recursion(settings, self.early, self._baselines.under(settings))
         except ValueError:
             return None
         model = settings.terms, fit.coefs, fit.model["weights"], fit.baseline.active

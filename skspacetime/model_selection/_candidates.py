@@ -1,0 +1,150 @@
+"""Which models enter a comparison, and under what names."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from skspacetime._core.rows import Rows
+from skspacetime._core.seasons import likely_periods
+from skspacetime._core.table import column_means
+from skspacetime._core.transformer import autocorrelations
+from skspacetime._core.typing import Array
+from skspacetime.baselines import (
+    LagRegressor,
+    LogDifferenceForecaster,
+    MovingAverageForecaster,
+    NaiveForecaster,
+)
+from skspacetime.preprocessing._profiles import estimate_periods
+
+NAIVE = "Naive (last value)"
+
+_CUSTOMARY_DAYS = (24, 48, 72, 96, 144, 288, 480, 720, 1440)
+_LEAST_VALUES_TO_BOOST = 1000
+_LEAST_EVENTS_FOR_REGIMES = 150
+
+
+def find_season(season: Any, rows: Rows) -> Any:
+    """``season`` if given; None if the index tells it; or else the cycle that the sites share."""
+    if season is None and rows.step is None and not likely_periods(None, rows):
+        centred = rows.values - column_means(rows.values)
+        scale = np.sqrt(column_means(centred**2))
+        common = column_means((centred / np.where(scale > 0, scale, 1)).T)
+        return _customary_day(common) or int(estimate_periods(common[:, None])[0])
+    return season
+
+
+def _customary_day(series: Array) -> int:
+    """The shortest usual length of a day at which the autocorrelation has a clear peak, or 0."""
+    acf = autocorrelations(series[:, None], len(series) // 2)[:, 0]
+    for day in _CUSTOMARY_DAYS:
+        if 4 * day <= len(series):
+            around = acf[day // 2 + 1 : 3 * day // 2]
+            is_peak = abs(around.argmax() + day // 2 + 1 - day) <= 0.02 * day
+            repeats_sooner = acf[: day // 2 + 2][acf[: day // 2].argmin() :].max() > 0.9 * acf[day]
+            if is_peak and not repeats_sooner and acf[day] > max(0.3, acf[:day].min() + 0.3):
+                return day
+    return 0
+
+
+def default_forecasters(rows: Rows, weights: Any, season: Any, horizon: int) -> dict[str, Any]:
+    """Cheapest first, as a time budget cuts from the end. ``rows`` is the shortest training set."""
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    from skspacetime.compose import make_trend_forecaster
+    from skspacetime.starima import AutoSTARIMA, STARIMAForecaster
+
+    periods = likely_periods(season, rows)
+    models: dict[str, Any] = {NAIVE: NaiveForecaster(horizon=horizon)}
+    models |= {f"Seasonal naive ({p})": NaiveForecaster(p, horizon) for p in periods}
+    models["Moving average (4)"] = MovingAverageForecaster(4, horizon)
+    models["AR(1) on log differences"] = LogDifferenceForecaster(horizon)
+    models["STARIMA (2,0,0)"] = STARIMAForecaster(weights, (2, 0, 0), horizon=horizon)
+
+    models["AutoSTARIMA"] = AutoSTARIMA(weights, season, horizon)
+    if len(rows) >= 50:
+        day = min(periods, default=1)
+        models["SSA and NLMS"] = make_trend_forecaster(day, horizon, weekly=bool(periods))
+    if len(rows) >= 50 and np.isfinite(rows.values).sum() >= _LEAST_VALUES_TO_BOOST:
+        seasonal = [lag for p in periods if 4 * p <= len(rows) for lag in (p - 1, p, p + 1)]
+        booster = HistGradientBoostingRegressor(max_iter=60, early_stopping=False, random_state=0)
+        lags = sorted({1, 2, 3, 4, 6, 12, *seasonal})
+        models["Boosted lags"] = LagRegressor(booster, lags, horizon, max_samples=60_000)
+    return models
+
+
+def default_duration_models(rows: Rows, horizon: int) -> dict[str, Any]:
+    from skspacetime.acd import ACDRegressor, ThresholdACD, WACDRegressor
+
+    values = rows.values[~np.isnan(rows.values)]
+    # Lengths counted in whole periods have a likelihood of their own.
+    common = {"horizon": horizon, "resolution": 1 if (values % 1 == 0).all() else None}
+    models = {
+        "Static Weibull": WACDRegressor((0, 0), **common),
+        "Static log-logistic": ACDRegressor((0, 0), "loglogistic", **common),
+        "WACD (1,1)": WACDRegressor(**common),
+        "Log-WACD (1,1)": WACDRegressor(form="log", **common),
+        "Log-logistic ACD (1,1)": ACDRegressor(distribution="loglogistic", **common),
+        "Generalised gamma ACD (1,1)": ACDRegressor(distribution="gengamma", **common),
+    }
+    if len(values) >= _LEAST_EVENTS_FOR_REGIMES:
+        models["Threshold WACD"] = ThresholdACD(**common)
+    return models
+
+
+def given_models(models: Any, horizon: int) -> tuple[dict[str, Any], int]:
+    """Named clones that all forecast equally far ahead, and that horizon."""
+    if isinstance(models, Mapping):
+        pairs = list(models.items())
+    else:
+        listed = list(models) if isinstance(models, list | tuple) else [models]
+        pairs = [m if isinstance(m, tuple) else (_default_name(m), m) for m in listed]
+    if not pairs:
+        raise ValueError("models is empty; pass at least one, or None for the defaults.")
+    named: dict[str, Any] = {}
+    for name, model in pairs:
+        if isinstance(model, type) or not hasattr(model, "fit"):
+            raise TypeError(f"models must hold estimator instances; {name!r} is {model!r}.")
+        unique, count = str(name), 1
+        while unique in named:
+            count += 1
+            unique = f"{name} ({count})"
+        named[unique] = _adapted(model)
+    own = {name: set(_horizons(model).values()) for name, model in named.items()}
+    if horizon == 1 and len(shared := set.union(*own.values())) == 1:
+        horizon = shared.pop()
+    for name, model in named.items():
+        if own[name] - {1, horizon}:
+            raise ValueError(
+                f"{name!r} has horizon={max(own[name])}, but the comparison has horizon={horizon}. "
+                "Models can only be compared at one horizon: pass it as horizon=..."
+            )
+        model.set_params(**dict.fromkeys(_horizons(model), horizon))
+    return named, horizon
+
+
+def _adapted(model: Any) -> Any:
+    # Nobody can hold an sktime forecaster without having imported sktime.
+    base = sys.modules.get("sktime.forecasting.base")
+    if base is not None and isinstance(model, base.BaseForecaster):
+        from skspacetime.compose import from_sktime
+
+        return from_sktime(model.clone())
+    return clone(model)
+
+
+def _horizons(model: Any) -> dict[str, int]:
+    params = model.get_params(deep=True).items()
+    return {k: v for k, v in params if k.split("__")[-1] == "horizon" and isinstance(v, int)}
+
+
+def _default_name(model: Any) -> str:
+    if isinstance(model, Pipeline):
+        return " + ".join(_default_name(step) for _, step in model.steps if hasattr(step, "fit"))
+    if hasattr(model, "param_grid") or hasattr(model, "param_distributions"):
+        return f"{type(model).__name__}({_default_name(model.estimator)})"
+    return type(model).__name__

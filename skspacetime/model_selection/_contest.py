@@ -1,0 +1,130 @@
+"""The cross-validation that ``compare`` and ``AutoForecaster`` share."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspacetime._core import timeline
+from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.rows import Rows
+from skspacetime._core.seasons import likely_periods
+from skspacetime._core.table import as_table
+from skspacetime._core.typing import Array, Data
+from skspacetime.baselines import NaiveForecaster
+from skspacetime.metrics._scores import LOG_LIKELIHOOD
+from skspacetime.model_selection import _candidates
+from skspacetime.model_selection._folds import Fold, Plan, Run, make_folds, run_all, run_fold, split
+from skspacetime.model_selection._leaderboard import SCORINGS, Outcome, rank
+from skspacetime.spatial._align import align_weights
+from skspacetime.stats import FriedmanResult
+
+_REACH_WITHOUT_SEASON = 12
+_LONGEST_REACH = 48
+
+
+@dataclass(frozen=True)
+class Contest:
+    frame: pd.DataFrame
+    folds: list[Fold]
+    plan: Plan
+    models: dict[str, Any]
+    runs: dict[str, list[Run]]
+    failures: dict[str, str]
+    scoring: str
+    columns: Array  # those that every candidate forecasts
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        return pd.concat([split(self.frame, fold)[1] for fold in self.folds]).iloc[:, self.columns]
+
+    def outcomes(self) -> dict[str, Outcome]:
+        def joined(parts: list[Any]) -> Any:
+            return None if parts[0] is None else np.concatenate(parts)[:, self.columns]
+
+        return {
+            name: Outcome(
+                joined([run.predicted for run in runs]),
+                joined([run.loglik for run in runs]),
+                float(np.mean([run.fit_seconds for run in runs])),
+            )
+            for name, runs in self.runs.items()
+        }
+
+    def rank(self, alpha: float) -> tuple[pd.DataFrame, FriedmanResult | None]:
+        horizon, observed = self.plan.horizon, self.observed.to_numpy()
+        if np.isnan(observed).all():
+            raise ValueError(
+                "The test folds hold no observed value; drop the empty rows at the end."
+            )
+        model, plan = NaiveForecaster(horizon=horizon), Plan(horizon)
+        naive = np.concatenate([run_fold(model, self.frame, f, plan).predicted for f in self.folds])
+        return rank(observed, self.outcomes(), naive[:, self.columns], self.scoring, horizon, alpha)
+
+
+def hold_contest(
+    X: Data,
+    models: Any,
+    *,
+    weights: Any,
+    season: Any,
+    horizon: int,
+    cv: Any,
+    n_jobs: int | None,
+    scoring: str | None,
+    time_budget: float | None,
+    durations: bool = False,
+    progress: bool = False,
+    with_paths: bool = False,
+) -> Contest:
+    budget = np.inf if time_budget is None else check_float("time_budget", time_budget, 0)
+    deadline, horizon = time.time() + budget, check_int("horizon", horizon)
+    check_choice("durations", durations, (True, False))
+    default = LOG_LIKELIHOOD if durations else "mae"
+    scoring = check_choice("scoring", scoring or default, SCORINGS if durations else SCORINGS[:2])
+    frame = _as_frame(X, durations)
+    # Faults of the data or the weights are raised here, not reported once per candidate.
+    rows = _rows_of(frame, durations)
+    folds = make_folds(cv, frame)
+    shortest = _rows_of(split(frame, min(folds, key=lambda fold: len(fold[0])))[0], durations)
+    shortest.require(horizon + 1, f"horizon={horizon} in the first fold")
+    given = models is not None
+    if with_paths or not (given or durations):
+        season = _candidates.find_season(season, rows)
+    if given:
+        models, horizon = _candidates.given_models(models, horizon)
+    elif durations:
+        models = _candidates.default_duration_models(shortest, horizon)
+    else:
+        align_weights(weights, rows.labels if hasattr(X, "iloc") else None, frame.shape[1])
+        models = _candidates.default_forecasters(shortest, weights, season, horizon)
+    reach = 0
+    if with_paths:
+        cycle = min(likely_periods(season, shortest), default=0)
+        reach = max(horizon, min(2 * cycle, _LONGEST_REACH), _REACH_WITHOUT_SEASON)
+    plan = Plan(horizon, deadline, given, scoring == LOG_LIKELIHOOD, reach)
+    runs, failures = run_all(models, frame, folds, plan, n_jobs, progress)
+    if not runs:
+        reasons = " ".join(f"{name}: {reason}" for name, reason in failures.items())
+        raise ValueError(f"Every candidate failed. {reasons}")
+    forecast = np.all([~np.isnan(done[0].predicted[0]) for done in runs.values()], axis=0)
+    return Contest(frame, folds, plan, models, runs, failures, scoring, np.flatnonzero(forecast))
+
+
+def _as_frame(X: Data, durations: bool) -> pd.DataFrame:
+    """With an index that places each fold in time, so that a gap between folds is seen."""
+    table = as_table(X)
+    index = table.index
+    if durations or not (timeline.is_time(index) or timeline.is_counter(index)):
+        index = None
+    return pd.DataFrame(table.values, index, table.columns, copy=False)
+
+
+def _rows_of(frame: pd.DataFrame, durations: bool) -> Rows:
+    if durations:
+        from skspacetime.acd import WACDRegressor
+
+        return WACDRegressor()._begin(as_table(frame)).rows
+    return NaiveForecaster()._begin(as_table(frame)).rows

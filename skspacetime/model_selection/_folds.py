@@ -1,0 +1,196 @@
+"""Running every candidate on the same folds."""
+
+import copy
+import time
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.model_selection import check_cv
+
+from skspacetime._core.params import check_int
+from skspacetime._core.typing import Array
+from skspacetime.metrics._models import unwrap
+
+Fold = tuple[Array, Array]
+
+OUT_OF_TIME = "Not run: the time budget was spent."
+
+_TESTED_SHARE = 0.4
+_PROBED_ROWS = 40
+_MOST_ORIGINS = 16
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What each run does besides fitting and predicting."""
+
+    horizon: int
+    deadline: float = np.inf
+    probe: bool = False  # for a look-ahead
+    likelihood: bool = False
+    reach: int = 0  # also forecast this many steps, from several origins
+
+
+@dataclass(frozen=True)
+class Run:
+    """One candidate on one fold. Arrays are as wide as ``X``, with NaN in columns not forecast."""
+
+    predicted: Array
+    fit_seconds: float
+    loglik: Array | None = None
+    paths: Array | None = None  # (origins, steps, columns)
+
+
+def make_folds(cv: Any, frame: pd.DataFrame) -> list[Fold]:
+    if cv is None or isinstance(cv, Integral):
+        return _expanding_folds(frame, 3 if cv is None else check_int("cv", cv, 2, 1000))
+    folds = [(np.asarray(train), np.asarray(test)) for train, test in check_cv(cv).split(frame)]
+    if not folds:
+        raise ValueError("cv gave no folds.")
+    if any((np.diff(part) <= 0).any() or not len(part) for fold in folds for part in fold):
+        raise ValueError("cv shuffles the rows or leaves a fold empty; use TimeSeriesSplit.")
+    return folds
+
+
+def _expanding_folds(frame: pd.DataFrame, n_folds: int) -> list[Fold]:
+    """Counted in rows that hold a value, so that blank and absent rows give the same folds."""
+    observed = np.flatnonzero(frame.notna().any(axis=1).to_numpy())
+    if len(observed) < 2 * n_folds + 2:
+        raise ValueError(
+            f"Too few rows: {n_folds} folds need at least {2 * n_folds + 2}, but X has "
+            f"n_samples={len(observed)}."
+        )
+    size = max(int(_TESTED_SHARE * len(observed)) // n_folds, 1)
+    starts = range(len(observed) - n_folds * size, len(observed), size)
+    return [
+        (np.arange(observed[start - 1] + 1), observed[start : start + size]) for start in starts
+    ]
+
+
+def split(frame: pd.DataFrame, fold: Fold) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A site that starts after the training rows sits the fold out, as a constant never tested."""
+    train, test = frame.iloc[fold[0]], frame.iloc[fold[1]]
+    unseen = np.flatnonzero(train.isna().all().to_numpy())
+    if unseen.size and unseen.size < frame.shape[1]:
+        train, test = train.copy(), test.copy()
+        train.iloc[0, unseen], test.iloc[:, unseen] = 1.0, np.nan
+    return train, test
+
+
+def origins_in(test: pd.DataFrame, reach: int) -> Array:
+    """How many test rows are taken in before each multi-step forecast."""
+    last = max(len(test) - reach, 0)
+    # Golden-ratio steps keep the origins from falling in step with a season.
+    return np.unique((np.arange(_MOST_ORIGINS) * 0.6180339887498949 % 1 * last).astype(int))
+
+
+def fit_candidate(model: Any, X: Any, y: Any = None) -> Any:
+    """A stock pipeline or search needs ``y`` to answer in the original units."""
+    return clone(model).fit(X, X if y is None and not hasattr(model, "forecast") else y)
+
+
+def run_all(
+    models: dict[str, Any],
+    frame: pd.DataFrame,
+    folds: list[Fold],
+    plan: Plan,
+    n_jobs: int | None,
+    progress: bool,
+) -> tuple[dict[str, list[Run]], dict[str, str]]:
+    """Each candidate's runs, or else the reason why it failed."""
+    keys = [(name, number) for name in models for number in range(len(folds))]
+    first = keys[0][0]
+    results = Parallel(n_jobs, return_as="generator", batch_size=1)(
+        delayed(_attempt)(models[name], frame, folds[number], plan, name == first, number == 0)
+        for name, number in keys
+    )
+    if progress:
+        from tqdm.auto import tqdm
+
+        results = tqdm(results, total=len(keys), desc="Comparing", unit="fit", leave=False)
+    runs: dict[str, list[Run]] = {name: [] for name in models}
+    failures: dict[str, str] = {}
+    for result, (name, _) in zip(results, keys, strict=True):
+        if isinstance(result, str):
+            failures.setdefault(name, result)
+        else:
+            runs[name].append(result)
+    return {name: done for name, done in runs.items() if name not in failures}, failures
+
+
+def describe_error(error: Exception) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())
+
+
+def _attempt(
+    model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, is_first: bool, is_first_fold: bool
+) -> Run | str:
+    if time.time() > plan.deadline and not is_first:
+        return OUT_OF_TIME
+    try:
+        return run_fold(model, frame, fold, plan, plan.probe and is_first_fold)
+    except Exception as error:  # a candidate's failure, of whatever kind, is a result
+        return describe_error(error)
+
+
+def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: bool = False) -> Run:
+    train, test = split(frame, fold)
+    started = time.perf_counter()
+    fitted = fit_candidate(model, train)
+    seconds = time.perf_counter() - started
+    series = getattr(unwrap(fitted)[1], "series_columns_", None)
+    n_inputs = getattr(unwrap(fitted)[1], "n_features_in_", None)
+
+    def widen(answer: Any) -> Array:
+        values = np.asarray(answer, dtype=np.float64).reshape(len(answer), -1)
+        if series is None or n_inputs != frame.shape[1]:
+            return values
+        wide = np.full((len(values), frame.shape[1]), np.nan)
+        wide[:, series] = values if values.shape[1] == len(series) else values[:, series]
+        return wide
+
+    answer = fitted.predict(test)
+    if not (np.abs(np.asarray(answer, dtype=np.float64)) < 1e100).all():
+        raise ValueError("its forecasts are not finite.")
+    predicted = widen(answer)
+    if predicted.shape != test.shape:
+        raise ValueError(f"its forecasts have shape {predicted.shape}, not {test.shape}.")
+    if probe:
+        _refuse_look_ahead(lambda rows: widen(fitted.predict(rows)), test, predicted, plan.horizon)
+    loglik = widen(fitted.score_samples(test)) if plan.likelihood else None
+    paths = None
+    if plan.reach:
+        paths = np.stack([widen(path) for path in _paths(fitted, test, plan.reach)])
+    return Run(predicted, seconds, loglik, paths)
+
+
+def _paths(fitted: Any, test: pd.DataFrame, reach: int) -> list[Any]:
+    fitted, taken, paths = copy.deepcopy(fitted), 0, []
+    for origin in origins_in(test, reach):
+        if origin > taken:
+            fitted.update(test.iloc[taken:origin])
+        taken = origin
+        paths.append(fitted.forecast(reach))
+    return paths
+
+
+def _refuse_look_ahead(predict: Any, test: pd.DataFrame, predicted: Array, horizon: int) -> None:
+    """Change the later rows; a forecaster's answers from before them stay the same."""
+    rows = test.iloc[: _PROBED_ROWS + horizon]
+    cut = min(len(rows), _PROBED_ROWS) // 2
+    changed = rows.copy()
+    series = np.flatnonzero(~np.isnan(predicted[0]))
+    changed.iloc[cut:, series] = 1.5 * rows.iloc[cut:, series].abs() + test.iloc[
+        :, series
+    ].std().fillna(1)
+    before, after = (predict(part)[: cut + horizon] for part in (rows, changed))
+    if not np.allclose(before, after, rtol=1e-7, atol=0, equal_nan=True):
+        raise ValueError(
+            "it looks ahead: its forecast of a row changes with rows that it could not yet know. "
+            "Wrap a plain regressor in LagRegressor, and keep SSA causal."
+        )
