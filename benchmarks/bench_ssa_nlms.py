@@ -100,7 +100,7 @@ def _ssa() -> Iterator[Figure]:
 
 def _many_columns() -> Iterator[Figure]:
     load = make_access_point_load(1000, 1000, random_state=0).to_numpy()
-    for model in (SSATransformer(), NLMSForecaster(), make_trend_forecaster()):
+    for model in (SSATransformer(), NLMSForecaster()):
         name = type(model).__name__
         one, tenth, whole = (
             seconds(lambda width=width, model=model: model.fit(load[:, :width]), budget=0.5)
