@@ -152,6 +152,7 @@ class DurationForecaster(BaseForecaster):
             exog_mean=exog_mean,
             exog_spread=exog_spread,
             floor=1e-12,
+            most_beta=1.0,
             thresholds=np.empty(0),
             coef=np.eye(1, 1 + p + q),
             effect=np.zeros(len(exog_mean)),

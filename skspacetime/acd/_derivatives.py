@@ -31,6 +31,7 @@ def _sweep_back(
     alpha: Array,
     beta: Array,
     log_form: bool,
+    floor: float,
     regime: Array,
     live: Array,
     level: Array,
@@ -59,10 +60,12 @@ def _sweep_back(
             per_level, push, own = 1 / level[i], -kept * fed[i], 1.0
             pull, curl = (fed[i] + push) * per_level, fed[i] * (curl - kept * (1 - kept))
         shared = rows[SHIFT_SHIFT, i] + by_fed * curl
-        total = by_level + by_fed * pull - rows[BY_SHIFT, i] * per_level if live[i] else 0.0
+        total = live[i] * (by_level + by_fed * pull - rows[BY_SHIFT, i] * per_level)
         j = regime[i]
         work[TOTAL, i], work[PULL, i], work[PER_LEVEL, i] = total, pull, per_level
         work[LEVEL_LEVEL, i] = (shared + own * rows[BY_SHIFT, i]) * per_level * per_level
+        if 1e-6 < live[i] < 1:
+            work[LEVEL_LEVEL, i] += total / (2 * floor * live[i] * live[i] * live[i])
         if len(work) > PUSH:
             work[LEVEL_FACTOR, i], work[PUSH, i] = shared * per_level, push
             work[FACTOR_FACTOR, i] = shared - own * by_fed * push
@@ -171,7 +174,7 @@ def _sweep_forward(
             first = j * width
             for k in range(np.uintp(m.shape[1] if start + m.shape[1] < n else n - start)):
                 here = regime[np.uintp(start) + k] == j
-                m[inside, k], m[moving, k] = here, here & live[np.uintp(start) + k]
+                m[inside, k], m[moving, k] = here, here * live[np.uintp(start) + k]
                 m[total, k] = here * m[TOTAL, k]
             _add(m, jacobian + first, 1.0, moving, ones, 0)
             for c in range(1, width):
@@ -244,7 +247,8 @@ def chain(
     alpha, beta = np.zeros((2, n_regimes, depth))
     alpha[:, :p], beta[:, :q] = model.coef[:, 1 : 1 + p], model.coef[:, 1 + p :]
     series = tape.level, tape.fed
-    _sweep_back(alpha, beta, model.log_form, *path, *series, trace.slope, trace.bend, rows, work)
+    settings = alpha, beta, model.log_form, model.floor
+    _sweep_back(*settings, *path, *series, trace.slope, trace.bend, rows, work)
 
     n_dynamic = model.coef.size + model.effect.size
     size = n_dynamic + model.log_shapes.size

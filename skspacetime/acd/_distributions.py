@@ -92,7 +92,8 @@ class Law:
         near = self.mean_beyond(w) * np.exp(-np.maximum(log_survival, _FAR_TAIL)) - error
         # Far out, survival falls locally like a power of the error.
         far = error / np.maximum(self.power * np.exp(self.log_hazard(w)) - 1, 1e-12)
-        return np.where(error > 0, np.where(log_survival > _FAR_TAIL, near, far), 1.0)
+        is_near = (log_survival > _FAR_TAIL) & (w < _WIDEST)
+        return np.where(error > 0, np.where(is_near, near, far), 1.0)
 
     def offset_slopes(self) -> tuple[Array, Array]:
         """The offset's gradient (2, regimes) and Hessian (2, 2, regimes)."""

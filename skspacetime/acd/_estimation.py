@@ -15,7 +15,8 @@ from skspacetime.acd._recursion import OBSERVED
 _TOLERANCE = 1e-4
 _MOST_STEPS = 200
 _STARTS = (0.07, 0.88), (0.2, 0.55), (0.2, 0.0), (0.015, 0.975)
-_CLEAR_Z = 4.0
+_CLEAR_Z = 3.0
+_LONG_MEMORY = 0.95
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,9 @@ def fit_one_regime(template: Model, sample: Sample) -> Fit:
         return Fit(model, Likelihood(model, sample).total, converged=True)
     starts = [start(*pair) for pair in (_STARTS[:2] if q else _STARTS[2:3])]
     best = climb(starts[::-1], sample)
-    if q and not _is_clear(best):
+    if q and (not _is_clear(best) or _is_trend(best.model)):
         rivals = [_without_beta(start(0.1, 0), sample), best]
         rivals += [climb([start(*pair)], sample) for pair in _STARTS]
-        # Without alpha, beta only traces a path from the first value, and is no dependence.
         rivals = [rival for rival in rivals if not _is_trend(rival.model)]
         top = max(rival.loglik for rival in rivals)
         best = next(rival for rival in rivals if not rival.loglik < top - 1e-4)
@@ -141,8 +141,15 @@ def _is_clear(fit: Fit) -> bool:
 
 
 def _is_trend(model: Model) -> bool:
-    p = model.order[0]
-    return not model.coef[0, 1 : 1 + p].any() and bool(model.coef[0, 1 + p :].any())
+    """Whether the fit only traces a path from the first value, which new data will not follow.
+
+    That is a beta without an alpha, or a log form that hardly forgets its start.
+    """
+    alpha, beta = np.split(model.coef[0, 1:], [model.order[0]])
+    if model.log_form:
+        memory = beta.sum() - alpha.sum()
+        return bool(beta.any() and alpha.sum() < 0 and memory > _LONG_MEMORY)
+    return bool(beta.any() and not alpha.any())
 
 
 def _with_parameters(template: Model, values: Array) -> Model:
@@ -178,10 +185,9 @@ def _bounds(model: Model) -> tuple[Array, Array]:
     if model.log_form:
         limit = 0.999 if q < 2 else q
         coef = [(-np.inf, np.inf)] + [(-0.999, 2.0)] * p + [(-limit, limit)] * q
-    elif n_regimes == 1:
-        coef = [(1e-9, np.inf)] + [(0.0, np.inf)] * p + [(0.0, 1.0)] * q
     else:
-        coef = [(-np.inf if p else 1e-9, np.inf)] + [(0.0, np.inf)] * p + [(0.0, 2.0)] * q
+        least_omega = -np.inf if p and n_regimes > 1 else 1e-9
+        coef = [(least_omega, np.inf)] + [(0.0, np.inf)] * p + [(0.0, model.most_beta)] * q
     shapes = [(np.log(shape.low), np.log(shape.high)) for shape in FAMILIES[model.distribution][1]]
     low, high = np.array(coef * n_regimes + [(-10, 10)] * model.effect.size + shapes * n_regimes).T
     return low, high

@@ -29,7 +29,8 @@ class Model:
     smallest: float  # zeros are taken as shorter than this
     exog_mean: Array
     exog_spread: Array
-    floor: float  # of the expected duration
+    floor: float  # of the expected duration, which bends towards it from twice as high
+    most_beta: float  # the bound on each beta of the linear form
     thresholds: Array  # in the user's units
     coef: Array  # (regimes, 1 + p + q): omega, alphas, betas
     effect: Array  # (covariates,)

@@ -42,7 +42,7 @@ class Trace:
 
     tape: Tape
     regime: Array
-    live: Array  # the level followed the recursion, rather than being given or capped
+    live: Array  # the level's derivative in the recursion's sum: 1, or less where given or capped
     slope: Array  # of the log of the error that was fed back, in the log of the recorded one
     bend: Array
 
@@ -56,7 +56,7 @@ def run(
     missing.
     """
     n = len(tape.kind)
-    regime, live = np.zeros(n, dtype=np.uint8), np.zeros(n, dtype=np.bool_)
+    regime, live = np.zeros(n, dtype=np.uint8), np.zeros(n)
     slope, bend = np.ones(n if impute else 0), np.zeros(n if impute else 0)
     low, high = model.floor, CEILING
     if model.log_form:
@@ -102,10 +102,14 @@ def _fill(
             h += coef[j, p + lag] * level[i - np.uintp(lag)]
         if p > 0 and kind[i - np.uintp(1)] == COLD:
             h = 0.0 if log_form else 1.0
-        elif low < h < high:
-            live[i] = True
-        else:
-            h = low if h <= low else high
+        elif h >= high:
+            h = high
+        elif h > (low if log_form else 2 * low):
+            live[i] = 1.0
+        elif log_form or not h > 0:
+            h = low
+        else:  # a rounded corner, on which Newton's method does not stall
+            h, live[i] = low + h * h / (4 * low), h / (2 * low)
         level[i], regime[i] = h, j
 
         x = length[i]

@@ -24,6 +24,7 @@ from skspacetime.acd._recursion import OBSERVED
 from skspacetime.exceptions import DataWarning, InstabilityWarning
 
 _MOST_REGIMES = 10
+_EVENTS_PER_PARAMETER = 5
 
 
 class ThresholdACD(DurationModel):
@@ -44,7 +45,8 @@ class ThresholdACD(DurationModel):
     order : (int, int), default=(1, 1)
         How many earlier durations, and how many earlier values of ψ, enter ψ.
     min_share : float, default=0.1
-        The smallest share of the events that the search leaves in a regime.
+        The smallest share of the events that the search leaves in a regime. It also leaves at
+        least five events per parameter.
     criterion : {"bic", "hqic", "aic"}, default="bic"
         For ``n_regimes="auto"``. Each threshold counts as a parameter.
     max_regimes : int, default=4
@@ -235,7 +237,7 @@ class ThresholdACD(DurationModel):
         each = template.coef.size + 1
         require_events(sample, each * n_regimes + template.effect.size)
         check_cells("The order and the number of regimes", each, n_regimes, sample.n_events, 3)
-        return max(each, int(np.ceil(self.min_share * sample.n_events)))
+        return max(_EVENTS_PER_PARAMETER * each, int(np.ceil(self.min_share * sample.n_events)))
 
     def _estimate(self, template: Model, sample: Sample) -> Fit:
         given, automatic = self._given_thresholds(), isinstance(self.n_regimes, str)
@@ -262,7 +264,8 @@ class ThresholdACD(DurationModel):
         if len(best.model.coef) < wanted:
             warnings.warn(
                 f"No further threshold leaves every regime {fewest} events, so the model has "
-                f"{len(best.model.coef)} regime(s), not {wanted}. Lower min_share for more.",
+                f"{len(best.model.coef)} regime(s), not {wanted}. Pool more runs or lower "
+                "min_share.",
                 DataWarning,
                 stacklevel=5,
             )
@@ -275,7 +278,7 @@ class ThresholdACD(DurationModel):
         self.regime_shares_ = np.bincount(regime, minlength=len(coef)) / len(regime)
         if (self.persistence_ >= 1).all():
             message = "No regime has a persistence below 1, so forecasts far ahead may explode."
-            warnings.warn(message, InstabilityWarning, stacklevel=6)
+            warnings.warn(message, InstabilityWarning, stacklevel=7)
         return len(model.thresholds) if self.thresholds is None else 0
 
     def _record(self, model: Model, final: Likelihood, slots: Array) -> None:
@@ -297,7 +300,7 @@ def _with_floor(template: Model, sample: Sample) -> Model:
     """A negative intercept needs a floor for ψ that is small but still a plausible duration."""
     lengths = sample.events.length[sample.events.tape.kind == OBSERVED]
     short = np.partition(lengths, len(lengths) // 100)[len(lengths) // 100]
-    return replace(template, floor=float(np.clip(short / template.scale / 2, 1e-12, 0.1)))
+    return replace(template, floor=float(np.clip(short / template.scale / 4, 1e-12, 0.05)))
 
 
 def _check_counts(values: Array, thresholds: Array, fewest: int) -> None:

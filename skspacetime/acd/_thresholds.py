@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skspacetime._core.typing import Array
+from skspacetime.acd._distributions import safe_log
 from skspacetime.acd._estimation import Fit, climb, fit_one_regime, settle
 from skspacetime.acd._events import Events
 from skspacetime.acd._likelihood import Sample
@@ -14,6 +15,8 @@ from skspacetime.acd._recursion import COLD
 
 _FIRST_GRID = 17
 _LEADERS = 3
+_MOST_BETA = 3.0
+_FORGETTING = 0.95
 _MOST_CANDIDATES = 75
 _ROUGH = 0.25  # of the log-likelihood, while candidates are only being ranked
 _ROUGH_STEPS = 12
@@ -34,7 +37,22 @@ def with_thresholds(model: Model, thresholds: Array) -> Model:
 
 
 def fit_given(one_regime: Model, sample: Sample, thresholds: Array) -> Fit:
-    return settle(climb([with_thresholds(one_regime, thresholds)], sample), sample)
+    return _finish(climb([with_thresholds(one_regime, thresholds)], sample), sample)
+
+
+def _finish(fit: Fit, sample: Sample) -> Fit:
+    """Let betas exceed 1 if the model still forgets its past on average, or on strong evidence.
+
+    Otherwise they are likely to be chance, and to make the expectation explode on new data.
+    """
+    if (fit.model.coef[:, 1 + fit.model.order[0] :] == 1).any():
+        freed = climb([replace(fit.model, most_beta=_MOST_BETA)], sample)
+        regime = sample.events.run(freed.model).regime[sample.events.informative]
+        betas = freed.model.coef[:, 1 + freed.model.order[0] :].sum(axis=1)
+        forgets = safe_log(betas)[regime].mean() < np.log(_FORGETTING)
+        if forgets or freed.loglik > fit.loglik + np.log(sample.n_events):
+            fit = freed
+    return settle(fit, sample)
 
 
 def add_regime(model: Model, sample: Sample, values: Array, fewest: int) -> Fit | None:
@@ -48,7 +66,7 @@ def add_regime(model: Model, sample: Sample, values: Array, fewest: int) -> Fit 
         moved = _best_split(merged.model, sample, values, fewest)
         if moved is not None and moved.loglik > best.loglik + 1e-5:
             best = moved
-    return settle(best, sample)
+    return _finish(best, sample)
 
 
 def _candidates(values: Array, thresholds: Array, fewest: int) -> tuple[Array, Array]:

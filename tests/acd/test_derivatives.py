@@ -33,7 +33,8 @@ def away_from_the_maximum(estimator, X):
     values = parameters(model)
     values[1 : model.coef.size] += 0.01
     values[model.coef.size :] *= 0.9
-    model = replace(_with_parameters(model, values), floor=1e-12)
+    # Several regimes get a floor so high that many events feel it.
+    model = replace(_with_parameters(model, values), floor=0.4 if len(model.coef) > 1 else 1e-12)
     return model, Sample(estimator._events(model, located.state, located.rows))
 
 

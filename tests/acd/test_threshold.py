@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skspacetime import ThresholdACD, WACDRegressor
@@ -39,7 +40,8 @@ def test_a_duration_on_the_threshold_is_in_the_lower_regime():
     model = ThresholdACD(thresholds=[2], resolution=1).fit(counts)
     assert_array_equal(model.predict_regime(counts)[1:], counts[:-1] > 2)
     searched = ThresholdACD(resolution=1).fit(counts)
-    assert searched.thresholds_ == [2.5] and searched.loglik_ == pytest.approx(model.loglik_)
+    assert searched.thresholds_ == [2.5]
+    assert_allclose(as_rows(searched), as_rows(model), atol=0.005)
 
 
 def test_the_search_finds_the_top_of_the_whole_profile():
@@ -55,7 +57,7 @@ def test_every_regime_keeps_its_share():
 
 
 def test_auto_chooses_one_regime_where_there_is_one():
-    samples = [draw(n, seed=seed) for n in (200, 1000) for seed in range(20)]
+    samples = [draw(n, seed=seed) for n in (100, 1000) for seed in range(20)]
     assert np.mean([ThresholdACD("auto").fit(x).n_regimes_ == 1 for x in samples]) >= 0.9
     plain = WACDRegressor().fit(samples[-1])
     assert ThresholdACD(1).fit(samples[-1]).loglik_ == pytest.approx(plain.loglik_)
@@ -72,13 +74,20 @@ def test_psi_stays_positive_and_finite_on_any_new_data():
     x = draw(4000, [(-0.05, 0.4, 0.8, 1.5), (1.0, 0.1, 0.5, 1.5)], [2.0], seed=2)
     falling = ThresholdACD(thresholds=[2]).fit(x)
     assert falling.omega_[0] < 0
-    assert falling.predict(np.zeros(500)).min() == pytest.approx(falling.predict(x).min() / 2)
+    lowest = falling.predict(x).min()
+    assert lowest / 2 <= falling.predict(np.zeros(500)).min() < lowest
     rising = ThresholdACD(thresholds=[4]).fit(draw(4000, [TWO[0], (-1, 0.1, 1.2, 1.5)], [4.0]))
     assert rising.beta_[1] > 1
     for new in (np.full(20_000, 50.0), np.full(9, 1e99), np.r_[50, np.full(5000, np.nan)]):
         predicted = rising.predict(new)
         assert (predicted > 0).all() and np.isfinite(predicted).all()
     assert predicted.max() < 100
+
+
+def test_small_samples_do_not_explode_on_new_data():
+    for seed in range(12):
+        x = draw(650, [(0.3, 0.15, 0.75, 1.0)], seed=seed)
+        assert ThresholdACD().fit(x[:150]).predict(x[150:]).max() < 100 * x.mean()
 
 
 def test_hazard_by_regime():
@@ -102,7 +111,9 @@ def test_the_bootstrap_rejects_two_regimes_and_is_seeded(capsys):
     X = pd.DataFrame({"x": np.ceil(draw(300)), "censored": np.arange(300) % 9 == 0})
     model = ThresholdACD(resolution=1)
     serial = model.bootstrap_test(X, 9, random_state=1)
-    assert serial.pvalue > 0.1 and serial == model.bootstrap_test(X, 9, random_state=1, n_jobs=2)
+    with parallel_config("threading"):
+        assert serial == model.bootstrap_test(X, 9, random_state=1, n_jobs=2)
+    assert serial.pvalue > 0.1
     assert not hasattr(model, "n_features_in_")
 
 
