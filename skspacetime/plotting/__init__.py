@@ -1,0 +1,25 @@
+"""Figures. Each function draws on ``ax``, or on a new figure without one, and returns the Axes."""
+
+from skspacetime._core.exports import publish
+from skspacetime.plotting._congestion import plot_hazard, plot_spillover
+from skspacetime.plotting._diagnostics import plot_apd, plot_correlogram, plot_qq
+from skspacetime.plotting._forecast import plot_forecast
+from skspacetime.plotting._leaderboard import plot_leaderboard
+from skspacetime.plotting._network import plot_network
+from skspacetime.plotting._ssa import plot_ssa_eigenvectors, plot_ssa_spectrum, plot_w_correlation
+
+__all__ = [
+    "plot_apd",
+    "plot_correlogram",
+    "plot_forecast",
+    "plot_hazard",
+    "plot_leaderboard",
+    "plot_network",
+    "plot_qq",
+    "plot_spillover",
+    "plot_ssa_eigenvectors",
+    "plot_ssa_spectrum",
+    "plot_w_correlation",
+]
+
+publish(globals())
