@@ -44,7 +44,8 @@ def _customary_day(series: Array) -> int:
     for day in _CUSTOMARY_DAYS:
         if 4 * day <= len(series):
             around = acf[day // 2 + 1 : 3 * day // 2]
-            is_peak = abs(around.argmax() + day // 2 + 1 - day) <= 0.02 * day
+            is_peak = abs(around.argmax() + day // 2 + 1 - day) <= 0.05 * day
+            is_peak &= acf[day] >= 0.95 * around.max()
             repeats_sooner = acf[: day // 2 + 2][acf[: day // 2].argmin() :].max() > 0.9 * acf[day]
             if is_peak and not repeats_sooner and acf[day] > max(0.3, acf[:day].min() + 0.3):
                 return day

@@ -86,9 +86,9 @@ def hold_contest(
     scoring = check_choice("scoring", scoring or default, SCORINGS if durations else SCORINGS[:2])
     frame = _as_frame(X, durations)
     # Faults of the data or the weights are raised here, not reported once per candidate.
-    rows = _rows_of(frame, durations)
+    rows = rows_of(frame, durations)
     folds = make_folds(cv, frame)
-    shortest = _rows_of(split(frame, min(folds, key=lambda fold: len(fold[0])))[0], durations)
+    shortest = rows_of(split(frame, min(folds, key=lambda fold: len(fold[0])))[0], durations)
     shortest.require(horizon + 1, f"horizon={horizon} in the first fold")
     given = models is not None
     if with_paths or not (given or durations):
@@ -122,7 +122,7 @@ def _as_frame(X: Data, durations: bool) -> pd.DataFrame:
     return pd.DataFrame(table.values, index, table.columns, copy=False)
 
 
-def _rows_of(frame: pd.DataFrame, durations: bool) -> Rows:
+def rows_of(frame: pd.DataFrame, durations: bool = False) -> Rows:
     if durations:
         from skspacetime.acd import WACDRegressor
 

@@ -1,0 +1,83 @@
+"""``skspacetime congestion``."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspacetime._core.timeline import infer_timeline, step_length
+from skspacetime.acd import episode_durations, find_episodes, spillover_occupancy
+from skspacetime.cli._inputs import read_table, refuse_without_file
+from skspacetime.cli._outputs import check_destination, write_csv
+from skspacetime.cli._parser import UsageError
+from skspacetime.datasets import make_detector_data
+from skspacetime.model_selection import compare
+
+_LEAST_EPISODES = 30
+_LEAST_PER_SITE = 8
+_SIGNAL = ("lanes", "vehicle_length_m", "free_flow_kmh", "red_s", "cycle_s")
+
+
+def run(args: Namespace, notes: list[str]) -> None:
+    check_destination(args.output, args)
+    values, limit = _read(args)
+    step = step_length(infer_timeline(values.index))
+    episodes = find_episodes(values, min_duration=args.min_duration, max_gap=args.max_gap, **limit)
+    if episodes.empty:
+        low, high = np.nanmin(values), np.nanmax(values)
+        raise ValueError(f"No episode was found. The values run from {low:.4g} to {high:.4g}.")
+    unit = "" if step is None else f" of {step.total_seconds() / 60:g} minutes"
+    print(
+        f"{len(episodes):,} episodes at {episodes['site'].nunique():,} of {values.shape[1]:,} "
+        f"sites, {episodes['censored'].mean():.0%} of them cut short by missing data or its ends.\n"
+        f"In periods{unit}, the median lasted {episodes['duration'].median():g} and the longest "
+        f"{episodes['duration'].max():g}."
+    )
+    if args.output:
+        write_csv(episodes, args.output)
+    if len(episodes) < _LEAST_EPISODES or episodes["site"].value_counts().max() < _LEAST_PER_SITE:
+        notes.append(
+            f"A duration model needs {_LEAST_EPISODES} episodes, {_LEAST_PER_SITE} at one site; "
+            "none was fitted."
+        )
+        return
+    result = compare(episode_durations(episodes), durations=True)
+    model = result.best_estimator_
+    print(f"\n{result}\n\n{model.summary()}\n\n{_outlook(model, episodes)}")
+
+
+def _read(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+    if args.file is None:
+        refuse_without_file(args, "above", "below", "volume")
+        volume, values, _ = make_detector_data(random_state=0)
+    elif args.volume:
+        values, volume = read_table(args.file, args), read_table(args.volume, args)
+    elif args.above is None and args.below is None:
+        raise UsageError(
+            "say what counts as congestion: --below SPEED, --above OCCUPANCY or --volume FILE"
+        )
+    else:
+        return read_table(args.file, args), {"above": args.above, "below": args.below}
+    step = step_length(infer_timeline(volume.index))
+    if args.interval_s is None and step is None:
+        raise UsageError("the volumes have no times, so give the seconds per row as --interval-s")
+    interval = step.total_seconds() if args.interval_s is None and step else args.interval_s
+    signal = {name: getattr(args, name) for name in _SIGNAL}
+    return values, {"above": spillover_occupancy(volume, interval, **signal)}
+
+
+def _outlook(model: Any, episodes: pd.DataFrame) -> str:
+    elapsed = np.unique(np.ceil(episodes["duration"].quantile([0, 0.5, 0.75, 0.9, 0.97])))
+    within = max(float(episodes["duration"].median()), 1.0)
+    table = pd.DataFrame(
+        {
+            "lasted so far": elapsed,
+            "expected to last": np.median(np.asarray(model.expected_remaining(elapsed)), axis=1),
+            f"chance to end within {within:g}": np.median(
+                np.asarray(model.end_probability(elapsed, within)), axis=1
+            ),
+        }
+    )
+    text = table.to_string(index=False, float_format="{:.3g}".format)
+    return f"How much longer? For the next episode at the median site, in periods:\n{text}"

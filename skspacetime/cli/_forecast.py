@@ -1,0 +1,62 @@
+"""``skspacetime forecast``."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skspacetime._core.params import check_cells, check_float, check_int
+from skspacetime._core.seasons import likely_periods
+from skspacetime.baselines import NaiveForecaster
+from skspacetime.cli._inputs import Network, read_network
+from skspacetime.cli._outputs import check_destination, write_csv
+from skspacetime.compose import make_trend_forecaster
+from skspacetime.model_selection import AutoForecaster
+from skspacetime.model_selection._candidates import find_season
+from skspacetime.model_selection._contest import rows_of
+from skspacetime.starima import AutoSTARIMA
+
+_LONGEST_TUNED_LEAD = 48
+
+
+def run(args: Namespace, notes: list[str]) -> None:
+    check_destination(args.output, args)
+    steps, coverage = check_int("steps", args.steps), check_float("coverage", args.coverage, 0, 1)
+    network = read_network(args)
+    # Each value becomes a line of text, which takes far more memory than the number.
+    check_cells(f"steps={steps}", steps, network.series.shape[1], 50)
+    model = _choose_model(args, network).fit(network.series)
+    centre, (lower, upper) = model.forecast(steps), model.forecast_interval(steps, coverage)
+    when = "time" if isinstance(centre.index, pd.DatetimeIndex) else "row"
+    table = pd.DataFrame(
+        {
+            when: centre.index.repeat(centre.shape[1]),
+            "site": np.tile(centre.columns, steps),
+            "forecast": centre.to_numpy().ravel(),
+            "lower": lower.to_numpy().ravel(),
+            "upper": upper.to_numpy().ravel(),
+        }
+    )
+    if not (network.series < 0).any(axis=None):
+        bounded = ["forecast", "lower", "upper"]
+        table[bounded] = table[bounded].clip(lower=0)
+    write_csv(table, args.output)
+    if isinstance(model, AutoForecaster):
+        shares = model.shares_.iloc[:steps].mean().sort_values(ascending=False)
+        parts = [f"{name} ({share:.0%})" for name, share in shares.items() if share >= 0.005]
+        notes.append(f"The forecast comes from {', '.join(parts)}.")
+
+
+def _choose_model(args: Namespace, network: Network) -> Any:
+    rows = rows_of(network.series)
+    season = find_season(args.season, rows)
+    horizon = max(min(args.steps, _LONGEST_TUNED_LEAD, len(network.series) // 20), 1)
+    if args.model == "naive":
+        return NaiveForecaster()
+    if args.model == "trend":
+        periods = likely_periods(season, rows)
+        return make_trend_forecaster(min(periods, default=1), weekly=bool(periods))
+    if args.model == "starima":
+        return AutoSTARIMA(network.weights, season, horizon, args.jobs)
+    return AutoForecaster(network.weights, season, horizon, args.jobs, time_budget=args.time_budget)
