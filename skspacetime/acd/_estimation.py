@@ -12,9 +12,11 @@ from skspacetime.acd._model import Model
 from skspacetime.acd._newton import Evaluation, maximize
 from skspacetime.acd._recursion import OBSERVED
 
-_TOLERANCE = 1e-4
+_MANY_EVENTS = 10_000
+_ROUGH_STEPS = 12
 _MOST_STEPS = 200
 _STARTS = (0.07, 0.88), (0.2, 0.55), (0.2, 0.0), (0.015, 0.975)
+_MOMENT_LAGS = 10
 _CLEAR_Z = 3.0
 _LONG_MEMORY = 0.95
 
@@ -27,10 +29,14 @@ class Fit:
     slopes: Slopes | None = None  # from before the last step
 
 
-def climb(
-    starts: list[Model], sample: Sample, tolerance: float = _TOLERANCE, steps: int = _MOST_STEPS
-) -> Fit:
-    """Maximise from the best of these models, which differ in their parameters only."""
+def climb(starts: list[Model], sample: Sample, rough: float | None = None) -> Fit:
+    """Maximise from the best of these models, which differ in their parameters only.
+
+    With ``rough``, only the log-likelihood is wanted, and only to that tolerance.
+    """
+    # The more events, the closer to quadratic the likelihood, and the surer the last step.
+    tolerance = rough or (1e-2 if sample.n_events > _MANY_EVENTS else 1e-4)
+    steps = _ROUGH_STEPS if rough else _MOST_STEPS
     template = starts[0]
     mixing, (low, high) = _mixing(template), _bounds(template)
     found: list[Slopes] = []
@@ -39,7 +45,7 @@ def climb(
         likelihood = Likelihood(_with_parameters(template, mixing @ point), sample)
 
         def slopes(is_last: bool) -> tuple[Array, Array]:
-            found[:] = [likelihood.slopes(with_products=is_last and tolerance == _TOLERANCE)]
+            found[:] = [likelihood.slopes(with_products=is_last and not rough)]
             return found[0].gradient @ mixing, mixing.T @ found[0].hessian @ mixing
 
         return likelihood.total, slopes
@@ -71,8 +77,8 @@ def fit_one_regime(template: Model, sample: Sample) -> Fit:
     if is_constant(sample):
         model = replace(start(0, 0), effect=np.zeros_like(template.effect))
         return Fit(model, Likelihood(model, sample).total, converged=True)
-    starts = [start(*pair) for pair in (_STARTS[:2] if q else _STARTS[2:3])]
-    best = climb(starts[::-1], sample)
+    matched = start(*_match_moments(lengths / template.scale, q > 0))
+    best = climb([matched, start(*_STARTS[0])] if q else [matched], sample)
     if q and (not _is_clear(best) or _is_trend(best.model)):
         rivals = [_without_beta(start(0.1, 0), sample), best]
         rivals += [climb([start(*pair)], sample) for pair in _STARTS]
@@ -80,6 +86,23 @@ def fit_one_regime(template: Model, sample: Sample) -> Fit:
         top = max(rival.loglik for rival in rivals)
         best = next(rival for rival in rivals if not rival.loglik < top - 1e-4)
     return settle(best, sample)
+
+
+def _match_moments(lengths: Array, with_beta: bool) -> tuple[float, float]:
+    """The alpha and beta of order (1, 1) whose autocorrelations are roughly those of the data."""
+    centred = np.minimum(lengths, 10)
+    centred -= centred.mean()
+    lags = range(1, _MOMENT_LAGS + 2)
+    sums = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
+    correlations = sums / max(centred @ centred, 1e-300)
+    if not with_beta:
+        return float(np.clip(correlations[0], 0.05, 0.8)), 0.0
+    total = max(correlations[:-1].sum(), 0.05)
+    decay = min(max(1 - (correlations[0] - correlations[-1]) / total, 0.3), 0.97)
+    first = min(total * (1 - decay) / (1 - decay**_MOMENT_LAGS), 0.9 * decay)
+    half = (1 + decay**2 - 2 * first * decay) / (decay - first) / 2
+    beta = half - np.sqrt(half**2 - 1)
+    return decay - beta, beta
 
 
 def settle(fit: Fit, sample: Sample) -> Fit:

@@ -11,7 +11,6 @@ from skspacetime._core.typing import Array
 _LONGEST_STEP = 1.0
 _LAST_STEP = 0.3  # a long step is not trusted unseen, however little it promises
 _MOST_HALVINGS = 25
-_NEARLY_THERE = 0.05
 _NEGLIGIBLE_GAIN = 0.01
 
 
@@ -48,7 +47,7 @@ def maximize(
     value, slopes = tried[-1] if best == len(starts) - 1 else evaluate(point)
     gain = np.inf
     for _ in range(most_steps):
-        gradient, hessian = slopes(gain < _NEARLY_THERE)
+        gradient, hessian = slopes(gain < 5 * tolerance**0.5)
         if not np.isfinite(hessian.sum() + gradient.sum()):
             return Climb(point, value, converged=False)
         step, gain = _bounded_step(gradient, -hessian, bounds[0] - point, bounds[1] - point)

@@ -19,7 +19,6 @@ _MOST_BETA = 3.0
 _FORGETTING = 0.95
 _MOST_CANDIDATES = 75
 _ROUGH = 0.25  # of the log-likelihood, while candidates are only being ranked
-_ROUGH_STEPS = 12
 
 
 def threshold_values(model: Model, sample: Sample) -> Array:
@@ -94,7 +93,7 @@ def _best_split(model: Model, sample: Sample, values: Array, fewest: int) -> Fit
             starts.append(replace(fits[neighbour].model, thresholds=thresholds))
         if afresh or not starts:
             starts.insert(0, with_thresholds(model, thresholds))
-        fits[place] = climb(starts, sample, rough, _ROUGH_STEPS)
+        fits[place] = climb(starts, sample, rough)
 
     def leaders() -> list[int]:
         return sorted(fits, key=lambda place: -round(fits[place].loglik, 6))[:_LEADERS]

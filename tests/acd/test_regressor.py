@@ -234,7 +234,7 @@ def test_doubtful_fits_warn(monkeypatch):
         assert_allclose(WACDRegressor().fit([4.0] * 30).forecast(2), 4)
     with pytest.warns(InstabilityWarning, match="persistence"):
         WACDRegressor().fit(draw(300) * 1.03 ** np.arange(300))
-    monkeypatch.setattr("skspacetime.acd._estimation.climb.__defaults__", (1e-4, 1))
+    monkeypatch.setattr("skspacetime.acd._estimation._MOST_STEPS", 1)
     with pytest.warns(ConvergenceWarning):
         WACDRegressor().fit(draw(3000))
 
