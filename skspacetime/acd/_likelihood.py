@@ -37,10 +37,17 @@ class Sample:
         self.events = events
         self.n_events = int(np.count_nonzero(events.informative))
         lower, upper, size = events.lower, events.upper, len(events.lower)
+        self.covariates = events.covariates.T.copy()
+        # One allocation serves the whole fit. Rows never touched, as for a Weibull, cost nothing.
+        n_rows = terms.n_rows(with_tail=True)
+        scratch = np.empty((4 + 1 + PUSH + n_rows, size))
+        self.each, self.w, self.constant, log_length = scratch[:4]
+        self.work = scratch[4:][: 1 + (PUSH if self.covariates.size else LEVEL_LEVEL)]
+        self.rows = scratch[-n_rows:]
         wide = events.informative & (lower < upper * (1 - _NARROW))
         exact = events.informative & ~wide
-        log_length = np.log(np.where(exact, events.length, events.tape.factor))
-        self.constant = -log_length
+        np.log(np.where(exact, events.length, events.tape.factor), out=log_length)
+        np.negative(log_length, out=self.constant)
         if (narrow := exact & (lower < upper)).any():
             self.constant[narrow] += np.log(upper[narrow] - lower[narrow])
         self.chunks = []
@@ -51,12 +58,6 @@ class Sample:
             lengths = log_length[span] if exact[span].any() else None
             inexact = np.flatnonzero(~exact[span])
             self.chunks.append(Chunk(span, lengths, inexact, bracketed, log_ends))
-        self.covariates = events.covariates.T.copy()
-        n_work = 1 + (PUSH if self.covariates.size else LEVEL_LEVEL)
-        # Pages that are never touched, such as the tail's rows for a Weibull, cost nothing.
-        scratch = np.empty((2 + n_work + 9, size))
-        self.each, self.w = scratch[:2]
-        self.work, self.rows = scratch[2:-9], scratch[-9:]
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class Likelihood:
         sample, roles = self.sample, _shape_rows(self.model.distribution)[0]
         with_tail = TAIL in roles.tolist()
         for chunk, (law, brackets) in zip(sample.chunks, self._parts, strict=True):
-            rows = sample.rows[: 9 if with_tail else 5, chunk.span]
+            rows = sample.rows[: terms.n_rows(with_tail), chunk.span]
             if chunk.log_length is None:
                 rows[:] = 0
             else:
@@ -110,7 +111,7 @@ class Likelihood:
                 value = self.each[chunk.span][chunk.bracketed]
                 rows[:, chunk.bracketed] = terms.probability_slopes(*brackets, value, with_tail)
 
-        return self._chain(roles, sample.rows[: 9 if with_tail else 5], with_products)
+        return self._chain(roles, sample.rows[: terms.n_rows(with_tail)], with_products)
 
     def _chain(self, roles: Array, rows: Array, with_products: bool) -> Slopes:
         model, sample = self.model, self.sample

@@ -19,6 +19,10 @@ SECOND = np.array([[POWER_POWER, POWER_TAIL], [POWER_TAIL, TAIL_TAIL]])
 _TAIL_STEP = 2e-5
 
 
+def n_rows(with_tail: bool) -> int:
+    return TAIL_TAIL + 1 if with_tail else BY_TAIL
+
+
 def density_slopes(law: Law, w: Array, rows: Array) -> None:
     """Fill ``rows`` with the derivatives of the log-density of exact durations."""
     slope, bend = law.density_slopes(w)
@@ -45,7 +49,7 @@ def probability_slopes(law: Law, ends: Array, value: Array, with_tail: bool) -> 
     """Derivatives of ``log_probability``, whose result is ``value``."""
     edge, moved, stretched = _edges(law, ends, value)
     curved = edge * law.density_slopes(ends)[0]
-    rows = np.empty((9 if with_tail else 5, len(value)))
+    rows = np.empty((n_rows(with_tail), len(value)))
     rows[BY_SHIFT], rows[BY_POWER] = law.power * moved, stretched
     rows[SHIFT_SHIFT] = law.power**2 * (curved.sum(axis=0) - moved**2)
     curved *= ends
