@@ -2,7 +2,43 @@
 
 from typing import Any
 
+from skspacetime._core.transformer import BaseTransformer
 from skspacetime.compose._sktime_forecaster import SktimeForecaster, check_forecaster
+
+
+def to_sktime(estimator: Any) -> Any:
+    """Make an sktime forecaster or transformer of one of ours.
+
+    Parameters
+    ----------
+    estimator : skspacetime forecaster or transformer
+        Its parameters are reached as ``estimator__name``.
+
+    Returns
+    -------
+    ForecasterAdapter or TransformerAdapter
+        Unfitted, even if the estimator is fitted. Their pages have the details.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skspacetime import NaiveForecaster
+    >>> y = pd.Series([3.0, 9.0, 4.0, 8.0], pd.period_range("2024-01", periods=4, freq="M"))
+    >>> to_sktime(NaiveForecaster(season=2)).fit(y).predict(fh=[1, 4])
+    2024-05    4.0
+    2024-08    8.0
+    Freq: M, dtype: float64
+    """
+    from skspacetime.compose._sktime_adapters import ForecasterAdapter, TransformerAdapter
+
+    if isinstance(estimator, BaseTransformer):
+        return TransformerAdapter(estimator)
+    if hasattr(estimator, "forecast_interval") and not isinstance(estimator, type):
+        return ForecasterAdapter(estimator)
+    raise TypeError(
+        f"Expected an instance of an skspacetime forecaster or transformer; got {estimator!r}. "
+        "For a Pipeline, use ForecastPipeline; for a search, adapt its best_estimator_."
+    )
 
 
 def from_sktime(

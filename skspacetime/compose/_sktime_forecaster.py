@@ -22,7 +22,7 @@ from skspacetime.compose._sktime_rolling import Roller, Track, anchors_of, held_
 
 _QUICK_ERRORS = 1000
 _SLOW_ERRORS = 60
-_GROWTH_ORIGINS = 10
+_GROWTH_PATHS = 60  # over all series
 _GROWTH_LEADS = 24
 
 
@@ -286,9 +286,10 @@ class SktimeForecaster(BaseForecaster):
         leads = min(_GROWTH_LEADS, (n_rows - first) // 2)
         power = 0.5
         if leads > 1:
+            count = max(8, _GROWTH_PATHS // values.shape[1])
             misses = [
                 values[origin : origin + leads] - self._onward(state, origin, leads)[0]
-                for origin in _spread(first, n_rows - leads, _GROWTH_ORIGINS).tolist()
+                for origin in _spread(first, n_rows - leads, count).tolist()
             ]
             power = _growth_power(np.array(misses))
         return {"quantiles": error_quantiles(errors), "power": power}
