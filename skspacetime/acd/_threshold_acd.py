@@ -48,7 +48,8 @@ class ThresholdACD(DurationModel):
         The smallest share of the events that the search leaves in a regime. It also leaves at
         least five events per parameter.
     criterion : {"bic", "hqic", "aic"}, default="bic"
-        For ``n_regimes="auto"``. Each threshold counts as a parameter.
+        For ``n_regimes="auto"``. A new threshold counts as two parameters, for having been
+        searched for; ``aic_`` and ``bic_`` count it as one.
     max_regimes : int, default=4
         For ``n_regimes="auto"``.
     resolution : float, optional
@@ -258,7 +259,7 @@ class ThresholdACD(DurationModel):
                 larger = search.add_regime(best.model, sample, values, fewest)
             if larger is None:
                 break
-            if automatic and larger.loglik - best.loglik <= price * (template.coef.size + 2):
+            if automatic and larger.loglik - best.loglik <= price * (template.coef.size + 3):
                 break
             best = larger
         if len(best.model.coef) < wanted:
