@@ -1,7 +1,7 @@
-"""The evaluation protocols for hourly load, for any forecaster.
+"""The evaluation protocols, for any forecaster.
 
-Scores are the mean absolute error over the observed test rows, divided by that of "same hour last
-week", and averaged over the columns. Below 1 beats last week's value.
+For hourly load, scores are the mean absolute error over the observed test rows, divided by that of
+"same hour last week", and averaged over the columns. Below 1 beats last week's value.
 """
 
 from typing import Any
@@ -52,3 +52,13 @@ def rolling_score(model: Any, load: Any) -> float:
     n_train = training_length(load)
     predicted = clone(model).fit(load[:n_train]).predict(load[n_train:])
     return float(relative_errors(predicted, load).mean())
+
+
+def los_loop_errors(model: Any, speed: Any, horizon: int) -> tuple[float, float]:
+    """RMSE and MAE of a model fitted on the first 1612 rows, over all steps up to ``horizon``."""
+    model.update(speed[1612:1624])
+    errors = []
+    for origin in range(1624, 2016 - horizon):
+        errors.append(np.asarray(model.forecast(horizon) - speed[origin : origin + horizon]))
+        model.update(speed[origin : origin + 1])
+    return float(np.sqrt(np.mean(np.square(errors)))), float(np.mean(np.abs(errors)))

@@ -16,7 +16,14 @@ from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
-from skspacetime._core.table import Table, as_table, as_tables, column_means, require_observations, wrap
+from skspacetime._core.table import (
+    Table,
+    as_table,
+    as_tables,
+    column_means,
+    require_observations,
+    wrap,
+)
 from skspacetime._core.timeline import index_at
 from skspacetime._core.typing import Array, Data, State
 from skspacetime.exceptions import InstabilityWarning

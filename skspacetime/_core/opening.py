@@ -36,7 +36,12 @@ def matches_opening(opening: Opening, values: Array) -> bool:
 def _shortest_unique_opening(values: Array) -> int:
     n_rows = len(values)
     telling = int(np.argmax(np.nan_to_num(np.abs(values[0]))))
-    rivals = 1 + np.flatnonzero(_same(values[1:, telling], values[0, telling]))[:_MOST_RIVALS]
+    first, later = values[0, telling], values[1:, telling]
+    slack = 1e-9 * abs(first)
+    alike = (
+        np.isnan(later) if np.isnan(first) else (later >= first - slack) & (later <= first + slack)
+    )
+    rivals = 1 + np.flatnonzero(alike)[:_MOST_RIVALS]
     for length in range(1, min(n_rows, _LONGEST_SEARCH) + 1):
         in_range = rivals[rivals + length <= n_rows]
         if rivals.size and not in_range.size:

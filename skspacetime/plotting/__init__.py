@@ -6,6 +6,7 @@ from skspacetime.plotting._diagnostics import plot_apd, plot_correlogram, plot_q
 from skspacetime.plotting._forecast import plot_forecast
 from skspacetime.plotting._leaderboard import plot_leaderboard
 from skspacetime.plotting._network import plot_network
+from skspacetime.plotting._report import write_report
 from skspacetime.plotting._ssa import plot_ssa_eigenvectors, plot_ssa_spectrum, plot_w_correlation
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "plot_ssa_eigenvectors",
     "plot_ssa_spectrum",
     "plot_w_correlation",
+    "write_report",
 ]
 
 publish(globals())

@@ -1,0 +1,109 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skspacetime.cli import main
+from skspacetime.datasets import make_access_point_load, make_detector_data
+from tests.real_data import data_path
+
+NAMES = ["=1+1", "<script>x</script>", "$\\bad{$"]
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    load = make_access_point_load(120, random_state=0).set_axis(NAMES, axis=1)
+    load.to_csv("load.csv")
+    pd.DataFrame({"source": NAMES[:2], "target": NAMES[1:]}).to_csv("edges.csv", index=False)
+    pd.DataFrame({"site": NAMES, "x": [0, 1, 3], "y": 0}).to_csv("coords.csv", index=False)
+    return load
+
+
+def test_the_demo_writes_a_report(tmp_path):
+    command = [sys.executable, "-m", "skspacetime", "compare", "--report", "r.html"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "STARIMA did best" in done.stdout and done.stderr == ""
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<img") == 4
+
+
+def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
+    flags = ["--edges", "edges.csv", "--coords", "coords.csv", "--horizon", "2"]
+    assert main(["compare", "load.csv", *flags, "--report", "r.html"]) == 0
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert re.search(r"</h1>\s*<p class=\"verdict\">.* did best .* 2 steps ahead", page)
+    assert "<script" not in page and "&lt;script&gt;x" in page
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+
+
+def test_starima_beats_the_last_value_on_los_loop(capsys):
+    speed, edges = (str(data_path(f"los_loop/{name}.csv")) for name in ("speed", "edges"))
+    assert main(["compare", speed, "--edges", edges]) == 0
+    table = capsys.readouterr().out.split("fit_seconds")[1]
+    assert table.index("AutoSTARIMA") < table.index("STARIMA (2,0,0)") < table.index("last value")
+
+
+def test_an_agencys_raw_export_becomes_a_report(tmp_path, capsys):
+    export = str(data_path("webtris_a3/export.csv"))
+    assert (
+        main(["compare", export, "--columns", "Total Carriageway Flow", "--report", "r.html"]) == 0
+    )
+    assert "Skipped lines 1, 2" in capsys.readouterr().err
+    assert "Skipped lines 1, 2" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("model", ["auto", "starima", "trend", "naive"])
+def test_forecast_writes_intervals_and_no_formula(files, model):
+    assert (
+        main(["forecast", "load.csv", "--steps", "5", "--model", model, "--output", "f.csv"]) == 0
+    )
+    table = pd.read_csv("f.csv", parse_dates=["time"])
+    assert list(table["site"]) == ["'=1+1", *NAMES[1:]] * 5
+    assert table["time"].iloc[0] == files.index[-1] + pd.Timedelta("1h")
+    assert (np.diff(table[["lower", "forecast", "upper"]]) >= 0).all() and table["lower"].min() >= 0
+    if model == "naive":
+        np.testing.assert_allclose(table["forecast"][:3], files.iloc[-1], rtol=1e-9)
+
+
+def test_columns_leave_edges_out_aloud(capsys):
+    columns = ["--columns", ",".join(NAMES[:2]), "--edges", "edges.csv"]
+    assert main(["forecast", "load.csv", *columns, "--model", "starima", "--steps", "1"]) == 0
+    captured = capsys.readouterr()
+    assert len(captured.out.splitlines()) == 3 and "Left out 1 of 2 edges" in captured.err
+
+
+def test_congestion_by_the_spillover_line(capsys):
+    volume, occupancy, _ = make_detector_data(3000, random_state=0)
+    volume.to_csv("v.csv"), occupancy.to_csv("o.csv")
+    assert main(["congestion", "o.csv", "--volume", "v.csv", "--output", "e.csv"]) == 0
+    congested = occupancy > 6 * volume / 90 / (50 / 3.6) + 40 / 90
+    assert pd.read_csv("e.csv")["duration"].sum() == congested.sum().sum()
+    assert "How much longer?" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "COMMAND"),
+        ("compare nothing.csv", "nothing.csv"),
+        ("compare load.csv --horizon x", "invalid int"),
+        ("compare load.csv --horizon 1000000000", "--horizon must be"),
+        ("compare load.csv --columns nope", "nope"),
+        ("compare load.csv --edges coords.csv", "not among the sites"),
+        ("compare load.csv --report no/r.html", "does not exist"),
+        ("compare --edges edges.csv", "needs a FILE"),
+        ("compare dates.csv", "--day-first"),
+        ("forecast load.csv --output load.csv", "overwrite the input"),
+        ("forecast load.csv --steps 0", "--steps must be"),
+        ("congestion load.csv", "--below SPEED"),
+        ("congestion load.csv --below -5", "No episode"),
+    ],
+)
+def test_bad_input_gives_one_line(arguments, message, tmp_path, capsys):
+    (tmp_path / "dates.csv").write_text("time,a\n01/02/2024 00:00,1\n01/02/2024 01:00,2\n")
+    assert main(arguments.split()) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert re.search(message, line)
