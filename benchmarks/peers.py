@@ -51,7 +51,7 @@ def vector_autoregression(table, first, horizon):
 
 
 def boosted_trees(table, first, horizon, weights):
-    """One booster for all sites, on 12 own lags and 3 of the neighbours', fitted for the horizon."""
+    """One booster for all sites and this horizon, on 12 own lags and 3 of the neighbours'."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     values = _filled(table)

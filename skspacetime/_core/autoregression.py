@@ -67,6 +67,6 @@ class WindowForecaster(BaseForecaster):
         cells = cells[np.argsort(wave.ravel()[cells], kind="stable")]
         windows = np.lib.stride_tricks.sliding_window_view(filled, self._window_, axis=0)
         for ready in np.split(cells, np.flatnonzero(np.diff(wave.ravel()[cells])) + 1):
-            row, series = np.divmod(ready, filled.shape[1])
-            filled[row, series] = self._next(windows[row - self._window_, series], series)
+            times, series = np.divmod(ready, filled.shape[1])
+            filled[times, series] = self._next(windows[times - self._window_, series], series)
         return filled

@@ -99,6 +99,10 @@ class TimeEstimator(Stored, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
+    def _side_columns(self, table: Table) -> Array:
+        """The positions of the columns that travel with the rows but are not modelled."""
+        return _find_exog(getattr(self, "exog", None), table)
+
     def _begin(self, table: Table) -> Located:
         """Record the training data's layout and timeline."""
         if len(table.values) < 2:
@@ -110,7 +114,7 @@ class TimeEstimator(Stored, BaseEstimator):
         named = table.ndim == 2 and table.columns is not None
         if named and pd.api.types.infer_dtype(table.columns, skipna=False) == "string":
             self.feature_names_in_ = np.array(table.columns, dtype=object)
-        self._exog_columns_ = _find_exog(getattr(self, "exog", None), table)
+        self._exog_columns_ = self._side_columns(table)
         self.series_columns_ = np.delete(np.arange(table.width), self._exog_columns_)
         self._history_, placement = begin_history(table, self._rows_are_events)
         return Located(table, self._on_grid(table, placement), {}, placement)

@@ -183,7 +183,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         """R² of :meth:`predict` over the observed values, averaged over the series."""
         located = self._locate(X)
         observed = self._observed(located) if y is None else as_table(y, "y").values
-        return r_squared(observed, self._predicted(located), sample_weight)
+        return r_squared(self._to_score(observed), self._predicted(located), sample_weight)
 
     def summary(self, X: Data = None) -> Summary:
         """Estimates, standard errors and tests, as text and notebook HTML.
@@ -259,6 +259,13 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     def _predicted(self, located: Located) -> Array:
         predicted = self._advance(located.state, located.rows)[0]
         return located.given(self._to_output(predicted, located.rows))
+
+    def _to_score(self, observed: Array) -> Array:
+        """Blank the columns of ``y`` that are covariates: their "forecasts" are mere copies."""
+        source = None if self._readout_ is None else self._readout_["source"]
+        if source is None or not self._exog_columns_.size or observed.shape[1:] != source.shape:
+            return observed
+        return np.where(np.isin(source, self._exog_columns_), np.nan, observed)
 
     def _observed(self, located: Located) -> Array:
         if self._readout_ is None:

@@ -4,12 +4,19 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import joblib
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+
+def slices(length: int, size: int) -> list[slice]:
+    size = max(size, 1)
+    return [slice(first, first + size) for first in range(0, length, size)]
 
 
 def map_in_threads(task: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -17,8 +24,13 @@ def map_in_threads(task: Callable[[T], R], items: Sequence[T]) -> list[R]:
     n_threads = min(len(items), _free_cores()) if len(items) > 1 else 1
     if n_threads == 1:
         return [task(item) for item in items]
-    with ThreadPoolExecutor(n_threads) as pool:
+    with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
         return list(pool.map(task, items))
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _free_cores() -> int:

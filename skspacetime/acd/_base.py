@@ -77,16 +77,9 @@ class DurationForecaster(BaseForecaster):
         columns = ["estimate", "std_error", "robust_std_error"]
         return pd.DataFrame(self._estimates_, names, columns, copy=True)
 
-    def _begin(self, table: Table) -> Located:
-        # To the base class, flags are columns that travel with the rows, as covariates do.
+    def _side_columns(self, table: Table) -> Array:
         self._layout_ = find_layout(table, self.censored, self.exog)
-        side = self._layout_["side"]
-        named = table.columns is not None and table.columns.is_unique
-        given, self.exog = self.exog, [table.columns[k] for k in side] if named else side  # type: ignore[index]
-        try:
-            return super()._begin(table)
-        finally:
-            self.exog = given
+        return np.array(self._layout_["side"], dtype=np.intp)
 
     def _future(self, steps: int, exog: Data) -> Rows:
         n_flags = self._layout_["n_flags"] if hasattr(self, "_layout_") else 0

@@ -11,6 +11,7 @@ from skspacetime._core.estimator import Located
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_cells, check_float, check_int
 from skspacetime._core.rows import Rows
+from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array, State
@@ -104,9 +105,7 @@ class LagRegressor(WindowForecaster):
         if self.max_samples is not None:
             most = check_int("max_samples", self.max_samples, high=10**9)
             if most < pairs.size:
-                # Golden-ratio steps spread evenly without falling in step with a season or a site.
-                picks = (np.arange(most) * 0.6180339887498949 % 1 * pairs.size).astype(np.intp)
-                pairs = pairs[np.unique(picks)]
+                pairs = pairs[spread_evenly(most, pairs.size)]
         check_cells(f"lags={self.lags}", pairs.size, len(self.lags_))
         row, column = np.divmod(pairs, values.shape[1])
         row += self._window_

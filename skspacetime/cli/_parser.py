@@ -122,7 +122,7 @@ def _search_flags(command: argparse.ArgumentParser) -> None:
     network.add_argument(
         "--coords",
         metavar="FILE",
-        help="site,latitude,longitude or site,x,y; without --edges, links each site to its nearest 4",
+        help="site,latitude,longitude or site,x,y; without --edges, links the nearest 4",
     )
 
 

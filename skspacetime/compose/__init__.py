@@ -1,9 +1,33 @@
-"""Forecasters made of other estimators."""
+"""Forecasters made of other estimators, and adapters to and from sktime."""
+
+from typing import TYPE_CHECKING, Any
 
 from skspacetime._core.exports import publish
 from skspacetime.compose._pipeline import ForecastPipeline
 from skspacetime.compose._recipes import make_trend_forecaster
+from skspacetime.compose._sktime import from_sktime, to_sktime
+from skspacetime.compose._sktime_forecaster import SktimeForecaster
 
-__all__ = ["ForecastPipeline", "make_trend_forecaster"]
+if TYPE_CHECKING:
+    from skspacetime.compose._sktime_adapters import ForecasterAdapter as ForecasterAdapter
+    from skspacetime.compose._sktime_adapters import TransformerAdapter as TransformerAdapter
+
+__all__ = [
+    "ForecastPipeline",
+    "SktimeForecaster",
+    "from_sktime",
+    "make_trend_forecaster",
+    "to_sktime",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These subclass sktime's bases, so they load on use and stay out of __all__.
+    if name in ("ForecasterAdapter", "TransformerAdapter"):
+        from skspacetime.compose import _sktime_adapters
+
+        return getattr(_sktime_adapters, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 publish(globals())

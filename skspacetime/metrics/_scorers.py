@@ -9,7 +9,7 @@ import numpy as np
 from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.typing import Array, Data
 from skspacetime.metrics._likelihood import mean_log_likelihood
-from skspacetime.metrics._models import model_horizon, own_truth, predict_own_rows
+from skspacetime.metrics._models import model_horizon, own_truth, predict_own_rows, unwrap
 from skspacetime.metrics._scores import (
     LOG_LIKELIHOOD,
     MEASURES,
@@ -73,6 +73,8 @@ class Scorer:
             )
         named = {"X" if y is None else "y": truth, "The prediction": predicted}
         observed, forecast = as_tables(**named)
+        if hasattr(model := unwrap(estimator)[1], "_to_score"):
+            observed = model._to_score(observed)
         present = ~np.isnan(observed)
         if not present.any():
             raise ValueError("There is no observed value to score against.")

@@ -74,6 +74,8 @@ class AutoForecaster(SearchingForecaster):
     (5, 4)
     """
 
+    estimators_: dict[str, Any]
+
     def __init__(
         self,
         weights: Any = None,
@@ -113,7 +115,7 @@ class AutoForecaster(SearchingForecaster):
         if contest.plan.horizon != self.horizon:
             raise ValueError(f"The models have horizon={contest.plan.horizon}; pass it as horizon.")
         shares = _shares_by_lead(contest, blend)
-        used = shares.any(axis=0)
+        used = shares.sum(axis=0) > 0
         names = [name for name, is_used in zip(contest.runs, used, strict=True) if is_used]
         members = {name: fit_candidate(contest.models[name], X, y) for name in names}
         board = contest.rank(alpha=0.05)[0]

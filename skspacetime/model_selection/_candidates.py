@@ -83,7 +83,10 @@ def default_duration_models(rows: Rows, horizon: int) -> dict[str, Any]:
 
     values = rows.values[~np.isnan(rows.values)]
     # Lengths counted in whole periods have a likelihood of their own.
-    common = {"horizon": horizon, "resolution": 1 if (values % 1 == 0).all() else None}
+    common: dict[str, Any] = {
+        "horizon": horizon,
+        "resolution": 1 if (values % 1 == 0).all() else None,
+    }
     models = {
         "Static Weibull": WACDRegressor((0, 0), **common),
         "Static log-logistic": ACDRegressor((0, 0), "loglogistic", **common),

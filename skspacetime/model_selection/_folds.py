@@ -2,6 +2,7 @@
 
 import copy
 import time
+import warnings
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -13,6 +14,7 @@ from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
 from skspacetime._core.params import check_int
+from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.typing import Array
 from skspacetime.metrics._models import unwrap
 
@@ -23,6 +25,7 @@ OUT_OF_TIME = "Not run: the time budget was spent."
 _TESTED_SHARE = 0.4
 _PROBED_ROWS = 40
 _MOST_ORIGINS = 16
+_MOST_REFITS = 200
 
 
 @dataclass(frozen=True)
@@ -84,9 +87,7 @@ def split(frame: pd.DataFrame, fold: Fold) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def origins_in(test: pd.DataFrame, reach: int) -> Array:
     """How many test rows are taken in before each multi-step forecast."""
-    last = max(len(test) - reach, 0)
-    # Golden-ratio steps keep the origins from falling in step with a season.
-    return np.unique((np.arange(_MOST_ORIGINS) * 0.6180339887498949 % 1 * last).astype(int))
+    return spread_evenly(_MOST_ORIGINS, max(len(test) - reach, 0))
 
 
 def fit_candidate(model: Any, X: Any, y: Any = None) -> Any:
@@ -143,6 +144,8 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     started = time.perf_counter()
     fitted = fit_candidate(model, train)
     seconds = time.perf_counter() - started
+    if not getattr(fitted, "follows_updates_", True) and fitted.refit_every is None:
+        fitted = fit_candidate(_refitting(model, test), train)
     series = getattr(unwrap(fitted)[1], "series_columns_", None)
     n_inputs = getattr(unwrap(fitted)[1], "n_features_in_", None)
 
@@ -167,6 +170,20 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     if plan.reach:
         paths = np.stack([widen(path) for path in _paths(fitted, test, plan.reach)])
     return Run(predicted, seconds, loglik, paths)
+
+
+def _refitting(model: Any, test: pd.DataFrame) -> Any:
+    """An sktime forecaster that ignores updates would forecast a whole fold from its start."""
+    every = -(-test.size // _MOST_REFITS)
+    if every > 1:
+        warnings.warn(
+            f"{type(model.forecaster).__name__} takes in new rows only by refitting, so it is "
+            f"refitted every {every} rows, which handicaps it. from_sktime(..., refit_every=1) "
+            "is fair but slow.",
+            UserWarning,
+            stacklevel=1,
+        )
+    return clone(model).set_params(refit_every=every)
 
 
 def _paths(fitted: Any, test: pd.DataFrame, reach: int) -> list[Any]:

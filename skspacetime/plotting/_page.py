@@ -17,13 +17,14 @@ h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; }
 .verdict { font-size: 1.15rem; background: #eef5fb; border-left: 5px solid #0072b2;
   padding: .8rem 1rem; }
 .aside, figcaption { color: #505b6b; font-size: .9rem; }
-.scroll { overflow: auto; max-height: 36rem; margin: .8rem 0; }
+.scroll { overflow: auto; margin: .8rem 0; }
+details .scroll { max-height: 36rem; }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .3rem .65rem; border-bottom: 1px solid #e4e8ed; text-align: right; }
 td { white-space: nowrap; }
 thead th { position: sticky; top: 0; background: #f3f5f8; vertical-align: bottom; }
 tbody th, thead th:first-child { text-align: left; }
-tbody th { font-weight: 500; }
+tbody th { font-weight: 500; min-width: 12rem; }
 figure { margin: 1rem 0; }
 img { max-width: 100%; height: auto; }
 summary { cursor: pointer; color: #005a8e; }
@@ -63,7 +64,8 @@ def table(frame: pd.DataFrame, corner: str = "") -> str:
         + "</tr>"
         for label, *cells in frame.itertuples()
     )
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    inner = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
+    return f'<div class="scroll"><table>{inner}</table></div>'
 
 
 def number(cell: Any) -> str:
@@ -71,7 +73,7 @@ def number(cell: Any) -> str:
         return str(cell)
     if np.isnan(cell):
         return "–"
-    return f"{cell:,.0f}" if 1e3 <= abs(cell) < 1e7 else f"{cell:#.4g}"
+    return f"{cell:,.0f}" if 1e3 <= abs(float(cell)) < 1e7 else f"{cell:#.4g}"
 
 
 def figure(draw: Callable[[Any], Any], caption: str, size: tuple[float, float]) -> str:

@@ -106,8 +106,8 @@ def _ranking(comparison: Any) -> list[str]:
     ]
     if len(board) > 1:
         caption = (
-            "Mean rank over stretches of time. Ranks ignore the size of a lead, so bars may overlap "
-            "where the test on errors, shown by the markers, tells two models apart."
+            "Mean rank over stretches of time. Ranks ignore the size of a lead, so bars may "
+            "overlap where the test on errors, shown by the markers, tells two models apart."
         )
         size = _WIDE, 2.2 + 0.33 * len(board)
         blocks.append(html.figure(lambda ax: plot_leaderboard(comparison, ax=ax), caption, size))
@@ -118,7 +118,7 @@ def _ranking(comparison: Any) -> list[str]:
 
 
 def _forecasts(comparison: Any) -> list[str]:
-    """For the site whose error is in the middle, so that the picture neither flatters nor alarms."""
+    """For the site with the median error, so that the picture neither flatters nor alarms."""
     errors = comparison.site_errors[comparison.best_name].to_numpy()
     site = int(np.argsort(errors)[(np.isfinite(errors).sum() - 1) // 2])
     last_fold = slice(-min(len(comparison.folds[-1][1]), _SHOWN_ROWS), None)
@@ -175,8 +175,8 @@ def _sites(comparison: Any, weights: Any, coordinates: Any) -> list[str]:
     blocks = [
         html.heading("Site by site"),
         html.paragraph(
-            f"{comparison.best_name} has the lowest {measure} at {wins:,} of {len(errors):,} sites. "
-            f"Its {measure} runs from {html.number(best.min())} to {html.number(best.max())}."
+            f"{comparison.best_name} has the lowest {measure} at {wins:,} of {len(errors):,} "
+            f"sites. Its {measure} runs from {html.number(best.min())} to {html.number(best.max())}."
         ),
     ]
     if weights is not None or coordinates is not None:

@@ -133,21 +133,20 @@ def portmanteau_test(
 
 def portmanteau(residuals: Array, weights: Weights, lags: int, n_params: int) -> HypothesisResult:
     """For residuals with zero where they are missing."""
-    peak = np.abs(residuals).max()
-    spatial = _spatial_lags(residuals / (peak or 1), weights)
-    squares = np.array([np.vdot(part, part) for part in spatial])
-    statistic, freedom, correlations = 0.0, 0, []
+    spatial = np.array(_spatial_lags(residuals / (np.abs(residuals).max() or 1), weights))
+    norms = np.sqrt(np.einsum("lst,lst->l", spatial, spatial))
+    products = np.zeros((lags, len(spatial), len(residuals)))
     for lag in range(1, lags + 1):
-        products = np.array(
-            [np.einsum("st,st->t", p[:, :-lag], spatial[0][:, lag:]) for p in spatial]
+        products[lag - 1, :, lag:] = np.einsum(
+            "lst,st->lt", spatial[..., :-lag], spatial[0, :, lag:]
         )
-        total, spread = products.sum(axis=1), products @ products.T
-        solved = solve(spread, np.column_stack([total, spread]))
-        statistic += float(total @ solved[:, 0])
-        freedom += round(np.trace(solved[:, 1:]))
-        correlations.append(total / np.sqrt(np.maximum(squares * squares[0], 1e-300)))
-    pvalue = float(chdtrc(max(freedom - n_params, 1), statistic))
-    effect = float(np.sqrt(np.mean(np.square(correlations))))
+    products /= np.where(norms > 0, norms * norms[0], 1)[:, None]
+    correlations = products.sum(axis=2)
+    spreads, axes = np.linalg.eigh(products @ products.transpose(0, 2, 1))
+    real = spreads > 1e-12 * spreads[:, -1:]
+    statistic = float(((correlations[:, None] @ axes)[:, 0][real] ** 2 / spreads[real]).sum())
+    pvalue = float(chdtrc(max(real.sum() - n_params, 1), statistic))
+    effect = float(np.sqrt(np.mean(correlations**2)))
     return HypothesisResult(statistic, pvalue, effect, residuals.size)
 
 

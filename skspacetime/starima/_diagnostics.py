@@ -9,7 +9,7 @@ from skspacetime.starima._model import Model, Trace, cold_state, run
 from skspacetime.starima._settings import Settings
 
 _LAGS = 10
-_CHECKED_CELLS = 30_000
+_CHECKED_CELLS = 20_000
 _LEAST_CHECKED_ROWS = 100
 
 

@@ -1,11 +1,12 @@
 """The direct stage: for each lead time, a regression that corrects the recursion's forecast."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from skspacetime._core.params import check_cells
+from skspacetime._core.threads import map_in_threads, slices
 from skspacetime._core.typing import Array
 from skspacetime.starima._estimation import HUBER_THRESHOLD
 from skspacetime.starima._features import Signals, feature_array, feature_labels
@@ -17,15 +18,21 @@ _REFINEMENTS = 3
 _EXTRA_RIDGE_ROWS = 20.0
 
 
-def feature_blocks(
-    signals: Signals, sites: Array, origins: range, n_features: int
-) -> Iterator[tuple[slice, Array]]:
-    """The features of a few sites at a time, with their place in ``sites``."""
+def map_features(
+    task: Callable[[slice, Array], Array],
+    signals: Signals,
+    sites: Array,
+    origins: range,
+    n_features: int,
+) -> Array:
+    """Join ``task`` of each block of sites, given its place in ``sites`` and its features."""
     cells_per_site = len(origins) * max(n_features, 1) + 8 * signals.series.shape[1]
-    block = max(1, _BLOCK_CELLS // cells_per_site)
-    for first in range(0, len(sites), block):
-        place = slice(first, first + block)
-        yield place, feature_array(signals, sites[place], origins)
+
+    def run(place: slice) -> Array:
+        with np.errstate(all="ignore"):
+            return task(place, feature_array(signals, sites[place], origins))
+
+    return np.concatenate(map_in_threads(run, slices(len(sites), _BLOCK_CELLS // cells_per_site)))
 
 
 @dataclass
@@ -46,18 +53,19 @@ class DirectProblem:
         self.counts = self.used.sum(axis=(1, 2)).astype(float)
         self.targets = np.where(self.seen, self.targets, 0)
         self.noise = (self.targets**2).sum(axis=(1, 2)) / np.maximum(self.seen.sum(axis=(1, 2)), 1)
-        self.gram = np.empty((n_sites, n_features, n_features))
-        self.right = np.empty((n_sites, n_features, n_leads))
-        for place, block in self._blocks():
-            self.gram[place] = block @ block.transpose(0, 2, 1)
-            self.right[place] = block @ self.targets[place].transpose(0, 2, 1)
+
+        def moments(place: slice, block: Array) -> Array:
+            parts = block @ block.transpose(0, 2, 1), block @ self.targets[place].transpose(0, 2, 1)
+            return np.concatenate(parts, axis=2)
+
+        self.gram, self.right = np.split(self._map(moments), [n_features], axis=2)
 
     def columns(self, groups: tuple[str, ...]) -> Array:
         return np.flatnonzero([group == "order" or group in groups for group, _ in self.labels])
 
     def solve(self, columns: Array, shrinkage: float | None, right: Array | None = None) -> Array:
         """Coefficients (sites, features, leads), zero off ``columns``."""
-        gram = self.gram[:, columns[:, None], columns]
+        gram = self.gram.take(columns, axis=1).take(columns, axis=2)
         right = (self.right if right is None else right)[:, columns]
         total = gram.sum(axis=0)
         extra = np.array([self.labels[k][0] != "order" for k in columns], dtype=bool)
@@ -73,32 +81,32 @@ class DirectProblem:
     def refine(self, coefs: Array, columns: Array, shrinkage: float | None, robust: bool) -> Array:
         """Huber's iteration, which also fills unobserved targets. It keeps the one Gram matrix."""
         has_gaps = (self.seen != self.used).mean() > 0.01
+
+        def against_cleaned(place: slice, block: Array) -> Array:
+            fitted, seen = coefs[place].transpose(0, 2, 1) @ block, self.seen[place]
+            errors = (self.targets[place] - fitted) * seen
+            if robust:
+                count = np.maximum(seen.sum(axis=2, keepdims=True), 1)
+                limit = HUBER_THRESHOLD * np.abs(errors).sum(axis=2, keepdims=True) / count
+                errors = np.clip(errors, -limit, limit)
+            return block @ (fitted + errors).transpose(0, 2, 1)
+
         for _ in range(_REFINEMENTS if robust or has_gaps else 0):
-            right = np.empty(self.right.shape)
-            for place, block in self._blocks():
-                fitted = coefs[place].transpose(0, 2, 1) @ block
-                seen = self.seen[place]
-                errors = (self.targets[place] - fitted) * seen
-                if robust:
-                    count = np.maximum(seen.sum(axis=2, keepdims=True), 1)
-                    limit = HUBER_THRESHOLD * np.abs(errors).sum(axis=2, keepdims=True) / count
-                    errors = np.clip(errors, -limit, limit)
-                right[place] = block @ (fitted + errors).transpose(0, 2, 1)
-            coefs = self.solve(columns, shrinkage, right)
+            coefs = self.solve(columns, shrinkage, self._map(against_cleaned))
         return coefs
 
-    def _blocks(self) -> Iterator[tuple[slice, Array]]:
-        for place, block in feature_blocks(
-            self.signals, self.sites, self.origins, len(self.labels)
-        ):
-            if not self.used[place].all():
-                block *= self.used[place]
-            yield place, block
+    def _map(self, task: Callable[[slice, Array], Array]) -> Array:
+        def on_used(place: slice, block: Array) -> Array:
+            return task(place, block if self.used[place].all() else block * self.used[place])
+
+        return map_features(on_used, self.signals, self.sites, self.origins, len(self.labels))
 
 
 def corrections(signals: Signals, coefs: Array, origins: range) -> Array:
     """What to add to the recursion's forecasts, as (leads, sites, origins)."""
-    result = np.empty((coefs.shape[2], len(coefs), len(origins)))
-    for place, block in feature_blocks(signals, np.arange(len(coefs)), origins, coefs.shape[1]):
-        result[:, place] = (coefs[place].transpose(0, 2, 1) @ block).transpose(1, 0, 2)
-    return result
+
+    def apply(place: slice, block: Array) -> Array:
+        return coefs[place].transpose(0, 2, 1) @ block
+
+    added = map_features(apply, signals, np.arange(len(coefs)), origins, coefs.shape[1])
+    return added.transpose(1, 0, 2)

@@ -140,7 +140,7 @@ def features(signals: Signals, sites: Array, origins: range) -> Iterator[Feature
         switched["profile at +0"] = at(profile)
         switched[f"profile at {horizon:+d}"] = at(profile, 1 - horizon)
     if signals.weights:
-        nearby = sum(at(signals.around("values", space, sites)) for space in spaces[1:])
+        nearby = np.sum([at(signals.around("values", k, sites)) for k in spaces[1:]], axis=0)
         gates["level nearby"] = np.tanh(nearby * per_unit[sites])
     yield "regimes", "constant", switched["constant"]
     for gate_name, gate in gates.items():

@@ -128,7 +128,8 @@ def fit_baseline(settings: Settings, rows: Rows, exog_coef: Array) -> Baseline:
     if not settings.fit_intercept and len(differences) == 1:
         centre = np.where(active, level["exog_mean"] @ level["exog_coef"], centre)
     level["mean"] = centre
-    left_out, recipes = None, []
+    left_out = None
+    recipes: list[Recipe] = []
     if settings.profile:
         level["profiles"], left_out, recipes = fit_profiles(
             values - centre, rows.clock, settings.profile, settings.split_weekend

@@ -219,9 +219,9 @@ class STARIMAForecaster(BaseForecaster):
         )
         self._training_check_ = training_check(settings, fit, rows)
         state = self._initial_state()
-        has_short_memory = not (self.ma_.size or self.seasonal_ma_.size or settings.calibrated)
-        if rows.complete and has_short_memory and settings.bounds != "auto":
-            rows = rows[-len(state["signals"]) :]
+        if rows.complete and not settings.calibrated and settings.bounds != "auto":
+            needed = len(state["signals"]) + _model.forgetting_rows(fit.model)
+            rows = rows[-int(min(needed, len(rows))) :]
         return self._absorb(state, rows)
 
     def _store_estimates(self, settings: Settings, fit: Fit) -> None:

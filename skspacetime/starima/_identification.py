@@ -10,7 +10,7 @@ from skspacetime._core.typing import Array
 from skspacetime.starima._correlation import portmanteau
 from skspacetime.starima._estimation import estimate
 from skspacetime.starima._least_squares import Solution, minimise, solve_subset
-from skspacetime.starima._moments import Sample, site_moments
+from skspacetime.starima._moments import Sample, lag_moments
 from skspacetime.starima._operators import Weights, flatten, forecast_pieces
 from skspacetime.starima._recursion import filter_rows
 from skspacetime.starima._stability import is_stable
@@ -97,7 +97,7 @@ class OrderSearch:
         if np.isnan(series).any():
             bridge = Orders(min(self.max_p, 3), 0, len(weights)).terms
             self.sample = estimate(self.sample, False, bridge, weights)[1]
-        self.moments = site_moments(self.sample, self.widest, np.zeros(len(self.widest)), weights)
+        self.moments = lag_moments(self.sample, self.widest, weights)
         widest = solve_subset(self.moments, self.sample.counts, np.arange(len(self.widest)))
         self.redundancy = _redundancy(self._errors(self.widest, widest.coefs))
         # Large sites dominate a pooled fit, so there are in effect fewer of them.

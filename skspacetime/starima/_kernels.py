@@ -6,7 +6,7 @@ from skspacetime._core.jit import kernel
 from skspacetime._core.typing import Array
 
 
-@kernel(writes=("signals", "predicted"), reorder_sums=True)
+@kernel(writes=("signals", "predicted"))
 def run_filter(
     signals: Array,
     values: Array,
@@ -28,10 +28,12 @@ def run_filter(
     for t in range(n_rows):
         window = signals[t * width :]
         now = memory * width
+        k = np.uint64(0)
         for site in range(n_sites):
-            total = 0.0
-            for k in range(indptr[site], indptr[site + 1]):
+            total, stop = 0.0, np.uint64(indptr[site + 1])
+            while k < stop:
                 total += data[k] * window[offset[k]]
+                k += np.uint64(1)
             predicted[t, site] = total
             value = values[t, site]
             error = value - total
@@ -114,17 +116,27 @@ def undo_moving_average(
 
 
 @kernel(writes=("sums",))
-def add_products(channels: Array, used: Array, first_cell: int, n_cells: int, sums: Array) -> None:
-    """Add the products of each pair of used channels to ``sums[pair, cell % lanes]``."""
+def add_products(cells: Array, starts: Array, n_cells: int, weights: Array, sums: Array) -> None:
+    """For each pair of stretches of ``cells``, add their products to ``sums[pair, cell % lanes]``.
+
+    ``weights`` has one entry per cell of a stretch, or none.
+    """
     lanes, tile = sums.shape[1], 256
+    left = np.empty(tile)
     for lane in range(0, lanes, tile):
         for cell in range(lane, n_cells, lanes):
             length = min(tile, lanes - lane, n_cells - cell)
-            pair = 0
-            for i in range(len(used)):
-                left = channels[used[i], first_cell + cell :]
+            pair, weight = 0, weights[cell:]
+            for i in range(len(starts)):
+                source = cells[starts[i] + cell :]
+                if len(weights):
+                    for k in range(length):
+                        left[k] = source[k] * weight[k]
+                else:
+                    for k in range(length):
+                        left[k] = source[k]
                 for j in range(i + 1):
-                    right, total = channels[used[j], first_cell + cell :], sums[pair, lane:]
+                    right, total = cells[starts[j] + cell :], sums[pair, lane:]
                     for k in range(length):
                         total[k] += left[k] * right[k]
                     pair += 1

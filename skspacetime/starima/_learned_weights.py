@@ -36,7 +36,7 @@ class LeadLag:
         return scores
 
     def strongest(self, count: int, signed: bool) -> tuple[Array, Array]:
-        """Each site's best ``count`` sources and their scores, best first, a few sites at a time."""
+        """Each site's best ``count`` sources and their scores, best first."""
         n_sites = len(self.before)
         count = min(count, n_sites - 1)
         sources, scores = np.empty((n_sites, count), dtype=np.intp), np.empty((n_sites, count))

@@ -4,16 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skspacetime._core.sampling import spread_evenly
+from skspacetime._core.threads import map_in_threads, slices
 from skspacetime._core.typing import Array
-from skspacetime.starima._moments import Sample, site_moments
+from skspacetime.starima._moments import Sample, lag_moments, site_moments
 from skspacetime.starima._operators import Weights
 from skspacetime.starima._terms import Term
 
 # The last step is one below a tenth of a standard error, or one that hardly lowers the sum.
 _LAST_STEP = 1e-2
-_LAST_GAIN = 1e-7
+_LAST_GAIN = 1e-5
+_LAST_GAIN_OF_A_START = 3e-4
 _CELLS_FOR_A_START = 40_000
 _SECANT_PAIRS = 4
+_START_SPANS = 8
+_SETTLING_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -70,20 +75,25 @@ def solve_subset(moments: Array, counts: Array, kept: Array) -> Solution:
 
 
 def minimise(
-    sample: Sample, terms: list[Term], weights: Weights, max_iter: int, start: Array | None = None
+    sample: Sample,
+    terms: list[Term],
+    weights: Weights,
+    max_iter: int,
+    start: Array | None = None,
+    last_gain: float = _LAST_GAIN,
 ) -> Solution:
     plain = np.array([term.kind == "ar" for term in terms], dtype=bool)
     if plain.all():
-        moments = site_moments(sample, terms, np.zeros(len(terms)), weights)
+        moments = lag_moments(sample, terms, weights)
         return solve_subset(moments, sample.counts, np.arange(len(terms)))
     if start is None:
         short = _shortened(sample)
         if short is not None:
-            start = minimise(short, terms, weights, max_iter).coefs
+            start = minimise(short, terms, weights, max_iter, last_gain=_LAST_GAIN_OF_A_START).coefs
         else:
             start = np.zeros(len(terms))
             start[plain] = minimise(sample, [t for t in terms if t.kind == "ar"], weights, 1).coefs
-    return _gauss_newton(sample, terms, weights, start, max_iter)
+    return _gauss_newton(sample, terms, weights, start, max_iter, last_gain)
 
 
 def shrink_sites(moments: Array, counts: Array, free: Array, shrinkage: float) -> Array:
@@ -106,30 +116,39 @@ def solve_sites(gram: Array, right: Array, counts: Array, noise: Array, shrinkag
     scaling, eye = scale * scale[:, None], np.eye(len(scale))
     mean_noise = noise @ counts / max(counts.sum(), 1)
     strength = shrinkage * (noise / mean_noise if mean_noise > 0 else np.ones(len(noise)))
-    solutions = np.empty(right.shape)
-    block = max(1, 1_000_000 // max(typical.size, 1))
-    for first in range(0, len(gram), block):
-        sites = slice(first, first + block)
+    prior, ends = typical * scaling + 0.01 * eye, np.arange(len(scale))
+
+    def solve_block(sites: slice) -> Array:
         system = gram[sites] * scaling
         floor = 1e-11 * np.trace(system, axis1=1, axis2=2)
-        system += strength[sites, None, None] * (typical * scaling + 0.01 * eye)
-        system += np.where(floor > 0, floor, 1)[:, None, None] * eye
-        solutions[sites] = np.linalg.solve(system, right[sites] * scale[:, None]) * scale[:, None]
-    return solutions
+        system += strength[sites, None, None] * prior
+        system[:, ends, ends] += np.where(floor > 0, floor, 1)[:, None]
+        return np.linalg.solve(system, right[sites] * scale[:, None]) * scale[:, None]
+
+    blocks = slices(len(gram), 200_000 // max(typical.size, 1))
+    return np.concatenate(map_in_threads(solve_block, blocks))
 
 
 def _shortened(sample: Sample) -> Sample | None:
-    """The first eighth of a large sample, on which the early iterations are cheap."""
+    """Spans that make up an eighth of a large sample, on which the early iterations are cheap."""
     n_rows, n_sites = sample.values.shape
-    stop = sample.first + (n_rows - sample.first) // 8
-    if (stop - sample.first) * n_sites < _CELLS_FOR_A_START or stop < 3 * sample.first + 200:
+    length, unsettled = n_rows // (8 * _START_SPANS), sample.first + _SETTLING_ROWS
+    if _START_SPANS * length * n_sites < _CELLS_FOR_A_START or length < 4 * unsettled:
         return None
-    cell_weights = None if sample.cell_weights is None else sample.cell_weights[:stop]
-    return replace(sample, values=sample.values[:stop], cell_weights=cell_weights)
+    starts = spread_evenly(_START_SPANS, n_rows - length)
+    rows = (starts[:, None] + np.arange(length)).ravel()
+    counted = np.tile(np.arange(length) >= unsettled, len(starts))[:, None]
+    weights = np.ones(n_sites) if sample.cell_weights is None else sample.cell_weights[rows]
+    return replace(sample, values=sample.values[rows], cell_weights=counted * weights)
 
 
 def _gauss_newton(
-    sample: Sample, terms: list[Term], weights: Weights, coefs: Array, max_iter: int
+    sample: Sample,
+    terms: list[Term],
+    weights: Weights,
+    coefs: Array,
+    max_iter: int,
+    last_gain: float,
 ) -> Solution:
     def evaluate(at: Array) -> tuple[Array, Array]:
         moments = site_moments(sample, terms, at, weights)
@@ -146,9 +165,9 @@ def _gauss_newton(
     for iteration in range(1, max_iter + 1):
         gram, slope, squares = total[:-1, :-1], total[:-1, -1], total[-1, -1]
         step = solve(_with_secants(gram, secants) + damping * np.diag(np.diag(gram)), slope)
-        if slope @ solve(gram, slope) <= max(_LAST_STEP / n_cells, _LAST_GAIN) * squares:
+        if slope @ solve(gram, slope) <= max(_LAST_STEP / n_cells, last_gain) * squares:
             # Along a ridge even that step may be long, and then it cannot be taken unchecked.
-            step = step * (np.abs(step).max() < 0.01)
+            step = step * (np.abs(step).max() < 0.02)
             moments = step_moments(moments, step)
             return Solution(coefs + step, moments, sample.counts, True, iteration)
         trial, trial_total = evaluate(coefs + step)

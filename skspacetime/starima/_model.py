@@ -57,6 +57,18 @@ def remembered_rows(model: Model) -> int:
     return memory + model["horizon"] - 1
 
 
+def forgetting_rows(model: Model) -> float:
+    """After how many complete rows a cold start leaves no trace in the errors; infinite if unsure."""
+    operator = model["operator"]
+    n_sites, indptr = len(model["variance"]), operator["indptr"].astype(np.intp)
+    feedback = np.abs(operator["data"]) * (operator["offset"] % operator["width"] >= n_sites)
+    gain = np.diff(np.r_[0, np.cumsum(feedback)][indptr]).max()
+    if gain >= 1:
+        return np.inf
+    rounds = np.ceil(np.log(1e-16) / np.log(gain)) if gain > 0 else 0
+    return model["n_conditioning"] + rounds * operator["memory"]
+
+
 def cold_state(model: Model) -> State:
     past = np.zeros((remembered_rows(model), model["operator"]["width"]))
     return {"signals": past, "n_quiet": model["n_conditioning"]}
@@ -83,7 +95,7 @@ def rolling_forecasts(model: Model, trace: Trace) -> Array:
     horizon = model["horizon"]
     if horizon == 1 and model["direct"] is None:
         return trace.predicted + trace.level
-    result = np.empty(trace.predicted.shape)
+    result: Array = np.empty(trace.predicted.shape)
     origins = range(trace.n_past - horizon, len(trace.signals) - horizon)
     chunk = max(
         64, _CHUNK_CELLS // (result.shape[1] * min(horizon, 1 + model["operator"]["memory"]))
@@ -127,7 +139,7 @@ def forecast_ahead(model: Model, state: State, future: Rows) -> Array:
     origin = range(trace.n_past - 1, trace.n_past)
     with np.errstate(all="ignore"):
         added = corrections(direct_signals(model, model["design"], known), model["direct"], origin)
-    path = np.full(trace.predicted.shape, np.nan)
+    path: Array = np.full(trace.predicted.shape, np.nan)
     path[:n_direct] = trace.predicted[:n_direct] + added[:n_direct, :, 0]
     signals = filter_rows(model["operator"], path, state["signals"])[1]
     return signals[trace.n_past :, : path.shape[1]] + trace.level

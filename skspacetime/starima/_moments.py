@@ -1,7 +1,10 @@
 """The sufficient statistics of conditional least squares, gathered a few rows at a time."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -37,30 +40,44 @@ class Sample:
         return self.active * (self.cell_weights[self.first :] > 0).sum(axis=0, dtype=float)
 
 
+def lag_moments(sample: Sample, terms: list[Term], weights: ops.Weights) -> Array:
+    """Per site, the cross-products of plain AR regressors and, last, the series."""
+    n_rows, n_sites = sample.values.shape
+    memory = max((term.lag for term in terms), default=0)
+    spaces = sorted({0, *(term.space for term in terms)})
+
+    def gather(rows: range) -> Array:
+        sums, chunk = _no_sums(sample, terms), _chunk_rows(n_sites, memory, rows)
+        # Every regressor is one of these spatial lags, read from an earlier row.
+        lagged = np.empty((len(spaces), memory + chunk, n_sites))
+        places = [(spaces.index(term.space), term.lag) for term in terms] + [(0, 0)]
+        starts = np.array([k * lagged[0].size + (memory - lag) * n_sites for k, lag in places])
+        for start in rows[::chunk]:
+            stop = min(start + chunk, rows.stop)
+            own = lagged[0, : memory + stop - start]
+            np.subtract(sample.values[start - memory : stop], sample.centre, out=own)
+            by_site = np.ascontiguousarray(own.T) if len(spaces) > 1 else own
+            for k, space in enumerate(spaces[1:], start=1):
+                lagged[k, : len(own)] = (weights[space - 1] @ by_site).T
+            _add(sums, lagged, starts, sample, slice(start, stop))
+        return sums
+
+    # The number of spans is fixed, so that the sum does not depend on the number of threads.
+    n_spans = _THREAD_SPANS if sample.values.size > _CELLS_WORTH_THREADS else 1
+    edges = np.linspace(sample.first, n_rows, n_spans + 1).astype(int).tolist()
+    return _as_matrices(
+        sum(map_in_threads(gather, [range(*ends) for ends in pairwise(edges)])), sample
+    )
+
+
 def site_moments(sample: Sample, terms: list[Term], coefs: Array, weights: ops.Weights) -> Array:
     """Per site, the cross-products of the forecast's derivatives and, last, the residual."""
-    n_rows, n_sites = sample.values.shape
-    size = len(terms) + 1
-    check_cells(f"A model of {len(terms)} coefficients", n_sites, size, size)
+    n_sites = sample.values.shape[1]
     blocks, block_coefs = _derivative_blocks(terms, coefs, weights)
     regressors = ops.flatten(blocks, n_sites, sample.active)
     feedback = [piece._replace(on_errors=False) for piece in ops.ma_pieces(terms, coefs, weights)]
     inverse = ops.flatten([feedback], n_sites, sample.active) if feedback else None
-    # Without MA terms, stretches of time are independent. Their number is fixed, so that the sum
-    # does not depend on the number of threads.
-    split = inverse is None and sample.values.size > _CELLS_WORTH_THREADS
-    edges = np.linspace(sample.first, n_rows, (_THREAD_SPANS if split else 1) + 1).astype(int)
-
-    def gather(span: int) -> Array:
-        rows = range(edges[span], edges[span + 1])
-        return _gather(sample, rows, regressors, block_coefs, inverse, len(terms))
-
-    sums = np.sum(map_in_threads(gather, range(len(edges) - 1)), axis=0)
-    moments = np.empty((n_sites, size, size))
-    row, column = np.tril_indices(size)
-    moments[:, row, column] = moments[:, column, row] = sums.T
-    moments[~sample.active] = 0
-    return moments
+    return _as_matrices(_derivative_sums(sample, terms, regressors, block_coefs, inverse), sample)
 
 
 def _derivative_blocks(
@@ -84,33 +101,30 @@ def _derivative_blocks(
     return [*blocks, bare], np.r_[np.where(seasonal, 0, coefs), 1.0]
 
 
-def _gather(
+def _derivative_sums(
     sample: Sample,
-    rows: range,
+    terms: list[Term],
     regressors: ops.Operator,
     coefs: Array,
     inverse: ops.Operator | None,
-    n_terms: int,
 ) -> Array:
-    n_sites = sample.values.shape[1]
-    memory, width = regressors["memory"], regressors["width"]
-    carried = 0 if inverse is None else inverse["memory"] * n_sites
-    chunk = max(_CHUNK_CELLS // n_sites, _LEAST_CHUNK_ROWS, memory // 4)
-    chunk = max(1, min(chunk, len(rows)))
-    signals = np.zeros((memory + chunk, width))
-    known = min(memory, rows.start)
+    n_rows, n_sites = sample.values.shape
+    rows, memory, width = range(sample.first, n_rows), regressors["memory"], regressors["width"]
+    sums, chunk = _no_sums(sample, terms), _chunk_rows(n_sites, memory, rows)
+    signals, known = np.zeros((memory + chunk, width)), min(memory, rows.start)
     signals[memory - known : memory, :n_sites] = (
-        sample.values[rows.start - known : rows.start] - sample.centre
+        sample.values[: rows.start][rows.start - known :] - sample.centre
     )
+    carried = 0 if inverse is None else inverse["memory"] * n_sites
     # The last channel stays zero, to pad the final group of four.
     channels = np.zeros((len(coefs) + 2, carried + chunk * n_sites))
-    used = np.r_[:n_terms, len(coefs)]
-    groups = np.r_[:n_terms, [-1] * (-n_terms % 4)].astype(int).reshape(-1, 4)
-    sums = np.zeros((len(used) * (len(used) + 1) // 2, n_sites * -(-_LEAST_LANES // n_sites)))
+    derivatives = list(range(len(terms)))
+    starts = np.array([*derivatives, len(coefs)]) * channels.shape[1] + carried
+    groups = np.reshape(derivatives + [-1] * (-len(terms) % 4), (-1, 4))
     flat = regressors["indptr"], regressors["offset"], regressors["data"], memory, width
     for start in rows[::chunk]:
         length = min(chunk, rows.stop - start)
-        span, n_cells = slice(start, start + length), length * n_sites
+        span = slice(start, start + length)
         np.subtract(sample.values[span], sample.centre, out=signals[memory:][:length, :n_sites])
         fill_channels(signals.reshape(-1), length, n_sites, *flat, coefs, channels, carried)
         signals[:memory] = signals[length : length + memory]
@@ -118,10 +132,33 @@ def _gather(
             sparse_rows = inverse["indptr"], inverse["offset"], inverse["data"], inverse["memory"]
             for group in groups:
                 undo_moving_average(*(channels[k] for k in group), length, *sparse_rows)
-            channels[:, :carried] = channels[:, n_cells : n_cells + carried]
-        if sample.cell_weights is not None:
-            with np.errstate(all="ignore"):
-                channels[:, carried:][:, :n_cells] *= np.sqrt(sample.cell_weights[span]).ravel()
-        add_products(channels, used, carried, n_cells, sums)
+        _add(sums, channels, starts, sample, span)
+        channels[:, :carried] = channels[:, length * n_sites :][:, :carried]
+    return sums
+
+
+def _chunk_rows(n_sites: int, memory: int, rows: range) -> int:
+    return max(1, min(max(_CHUNK_CELLS // n_sites, _LEAST_CHUNK_ROWS, memory), len(rows)))
+
+
+def _no_sums(sample: Sample, terms: list[Term]) -> Array:
+    """A row per pair of channels. Few sites get several lanes each, so that loops stay long."""
+    n_sites, size = sample.values.shape[1], len(terms) + 1
+    check_cells(f"A model of {len(terms)} coefficients", n_sites, size, size)
+    return np.zeros((size * (size + 1) // 2, n_sites * -(-_LEAST_LANES // n_sites)))
+
+
+def _add(sums: Array, cells: Array, starts: Array, sample: Sample, span: slice) -> None:
+    weights = np.zeros(0) if sample.cell_weights is None else sample.cell_weights[span].ravel()
+    add_products(cells.reshape(-1), starts, sample.values[span].size, weights, sums)
+
+
+def _as_matrices(sums: Any, sample: Sample) -> Array:
+    n_sites, size = len(sample.active), math.isqrt(2 * len(sums))
     with np.errstate(all="ignore"):
-        return sums.reshape(len(sums), -1, n_sites).sum(axis=1)
+        by_site = sums.reshape(len(sums), -1, n_sites).sum(axis=1).T
+    moments = np.empty((n_sites, size, size))
+    row, column = np.tril_indices(size)
+    moments[:, row, column] = moments[:, column, row] = by_site
+    moments[~sample.active] = 0
+    return moments

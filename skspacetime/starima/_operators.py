@@ -128,7 +128,8 @@ def flatten(blocks: list[list[Piece]], n_sites: int, active: Array | None = None
 def matrices_by_lag(operator: Operator) -> list[tuple[int, bool, sparse.csr_array]]:
     """A one-block operator as (lag, on_errors, sites x sites matrix)."""
     n_sites = len(operator["indptr"]) - 1
-    row = np.repeat(np.arange(n_sites), np.diff(operator["indptr"].astype(np.intp)))
+    lengths: Array = np.diff(operator["indptr"].astype(np.intp))
+    row = np.repeat(np.arange(n_sites), lengths)
     slot, column = np.divmod(operator["offset"].astype(np.intp), n_sites)
     matrices = []
     for key in np.unique(slot).tolist():

@@ -16,7 +16,7 @@ from skspacetime.starima._fitting import Baseline, Fit
 from skspacetime.starima._identification import OrderSearch, unit_root_share
 from skspacetime.starima._learned_weights import learn_weights
 from skspacetime.starima._settings import Settings, read_settings
-from skspacetime.starima._terms import Term, term_name
+from skspacetime.starima._terms import Term
 from skspacetime.starima._validation import Baselines, DirectTrials, Holdout, Score, explained_share
 
 Params = dict[str, Any]
@@ -172,8 +172,8 @@ class Search:
         space = max((term.space for term in best.terms), default=0)
         self.params |= {"order": (len(ar), d, len(ma)), "spatial_order": -(-space // per_order)}
         self.params |= {"ar_mask": ar or None, "ma_mask": ma or None}
-        kept = "; ".join(map(term_name, best.terms)) or "none"
-        self.notes.append(f"Of {len(tried)} sets of terms, BIC and pruning kept these: {kept}.")
+        kept = _terms_in_words(best.terms)
+        self.notes.append(f"Of {len(tried)} sets of terms, BIC and pruning kept {kept}.")
         if best.pvalue >= 0.05:
             self.notes.append(f"Their residuals pass for white noise (p = {best.pvalue:.2f}).")
         elif best.pvalue < 0.05:
@@ -266,6 +266,15 @@ def _mask(terms: list[Term]) -> list[list[bool]]:
     n_spaces = max((term.space + 1 for term in terms), default=0)
     places = {(term.lag, term.space) for term in terms}
     return [[(lag + 1, space) in places for space in range(n_spaces)] for lag in range(n_lags)]
+
+
+def _terms_in_words(terms: list[Term]) -> str:
+    lags: dict[str, list[str]] = {}
+    for term in sorted(terms, key=lambda term: (term.is_ma, term.space)):
+        whose = f"the neighbours' (W{term.space})" if term.space else "each site's own"
+        lags.setdefault(f"{whose} {'errors' if term.is_ma else 'values'}", []).append(str(term.lag))
+    parts = [f"{what} at lag{'s' * (len(at) > 1)} {', '.join(at)}" for what, at in lags.items()]
+    return "; ".join(parts) or "none"
 
 
 def _describe_terms(terms: list[Term], d: int) -> str:

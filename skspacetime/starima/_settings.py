@@ -1,6 +1,8 @@
 """The estimator's parameters, checked and in one form."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,11 +46,11 @@ class Settings:
     bounds: Any
     max_iter: int
 
-    @property
+    @cached_property
     def terms(self) -> list[Term]:
         return terms_of(self.masks, self.period)
 
-    @property
+    @cached_property
     def differences(self) -> Array:
         return difference_polynomial(self.d, self.seasonal_d, self.period)
 
@@ -61,7 +63,7 @@ class Settings:
         return max([dynamics + self.direct * self.horizon, *cycles])
 
 
-def read_settings(params: dict[str, Any], rows: Rows) -> Settings:
+def read_settings(params: Mapping[str, Any], rows: Rows) -> Settings:
     flags = {
         name: bool(check_choice(name, params[name], (True, False)))
         for name in ("fit_intercept", "drift", "split_weekend", "learn_weights", "direct")
@@ -106,7 +108,7 @@ def read_settings(params: dict[str, Any], rows: Rows) -> Settings:
 
 
 def _masks(
-    params: dict[str, Any], lags: tuple[int, ...], n_given: int, learned: bool
+    params: Mapping[str, Any], lags: tuple[int, ...], n_given: int, learned: bool
 ) -> dict[str, Array]:
     p, q, seasonal_p, seasonal_q = lags
     # Learning splits each given matrix in two, and finds one where none is given.

@@ -1,4 +1,4 @@
-"""Stationarity and invertibility: whether the roots of a matrix polynomial lie inside the circle."""
+"""Stationarity and invertibility: whether a matrix polynomial's roots are inside the circle."""
 
 import numpy as np
 

@@ -77,7 +77,7 @@ def terms_of(masks: dict[str, Array], period: int) -> list[Term]:
 
 
 def unpack(values: Array, masks: dict[str, Array]) -> dict[str, Array]:
-    """Values in the order of ``terms_of`` (last axis), as one array per kind shaped like its mask."""
+    """Values in the order of ``terms_of`` (last axis), as one array per kind, like its mask."""
     arrays, start = {}, 0
     for kind, mask in masks.items():
         arrays[kind] = np.zeros(values.shape[:-1] + mask.shape)

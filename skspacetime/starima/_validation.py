@@ -8,7 +8,7 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime.starima._calibration import with_every_site
-from skspacetime.starima._direct import feature_blocks
+from skspacetime.starima._direct import map_features
 from skspacetime.starima._fitting import (
     Baseline,
     Fit,
@@ -21,7 +21,7 @@ from skspacetime.starima._model import Model, Trace, cold_state, direct_signals,
 from skspacetime.starima._settings import Settings
 from skspacetime.starima._stability import is_stable
 
-_MOST_SITES = 300
+_MOST_SITES = 128
 _MOST_ERRORS = 4_000_000
 _MOST_FEATURE_ROWS = 150_000
 _BLOCKS = 12
@@ -118,8 +118,8 @@ class DirectTrials:
         trace, origins, self.errors = holdout.errors(model)
         assert model["design"] is not None
         signals = direct_signals(model, model["design"], trace)
-        blocks = feature_blocks(signals, holdout.sites, origins, len(self.problem.labels))
-        self.features = np.concatenate([block for _, block in blocks])
+        where = signals, holdout.sites, origins, len(self.problem.labels)
+        self.features = map_features(lambda _, block: block, *where)
         self.groups = tuple(g for g in settings.extra_terms if g in dict(self.problem.labels))
 
     def score(

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from skspacetime import NaiveForecaster, STARIMAForecaster
 from skspacetime.exceptions import ReadoutWarning
+from skspacetime.metrics import get_scorer
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(3000, 4)) + 2 * RNG.normal(size=(3000, 1)), columns=list("abcd"))
@@ -45,6 +46,14 @@ def test_covariates_are_not_forecast():
         model.forecast(2)
     echoed = STARIMAForecaster(exog=["d"]).fit(X[:100], X[:100]).predict(X[100:])
     assert_allclose(echoed, model.predict(X[100:]).assign(d=X["d"]), atol=1e-12)
+
+
+def test_copied_covariates_earn_no_score():
+    plain, echoing = (STARIMAForecaster(exog=["d"]).fit(X[:100], y) for y in (None, X[:100]))
+    assert echoing.score(X[100:], X[100:]) == pytest.approx(plain.score(X[100:]))
+    for name in ("mae", "direction"):
+        scorer = get_scorer(name)
+        assert scorer(echoing, X[100:], X[100:]) == pytest.approx(scorer(plain, X[100:]))
 
 
 def test_text_and_time_columns_are_named():

@@ -63,7 +63,14 @@ def test_a_neural_network_learns_what_a_line_cannot():
     chaos = [0.3]
     for _ in range(600):
         chaos.append(3.9 * chaos[-1] * (1 - chaos[-1]))
-    network = MLPRegressor(hidden_layer_sizes=16, activation="tanh", solver="lbfgs", max_iter=2000, tol=1e-3, random_state=0)
+    network = MLPRegressor(
+        hidden_layer_sizes=16,
+        activation="tanh",
+        solver="lbfgs",
+        max_iter=2000,
+        tol=1e-3,
+        random_state=0,
+    )
     assert LagRegressor(network, 1).fit(chaos[:500]).score(chaos[500:]) > 0.98
     assert LagRegressor(lags=1).fit(chaos[:500]).score(chaos[500:]) < 0.5
 

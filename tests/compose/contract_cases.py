@@ -1,7 +1,8 @@
 from sklearn.preprocessing import StandardScaler
+from sktime.forecasting.auto_reg import AutoREG
 
 from skspacetime import BoxCox, ForecastPipeline, NLMSForecaster, SSATransformer
-from skspacetime.compose import make_trend_forecaster
+from skspacetime.compose import from_sktime, make_trend_forecaster
 
 CASES = [
     ForecastPipeline(
@@ -13,4 +14,5 @@ CASES = [
         ]
     ),
     make_trend_forecaster(period=12, horizon=14),
+    from_sktime(AutoREG(lags=2)),
 ]

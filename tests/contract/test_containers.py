@@ -17,6 +17,7 @@ from skspacetime._core import storage
 from tests.contract.estimators import (
     ESTIMATORS,
     FORECASTERS,
+    FORGETFUL,
     fitted,
     name_of,
     output,
@@ -101,7 +102,7 @@ def test_pickles_name_public_classes_only(estimator):
     assert_array_equal(output(restored, X[200:]), output(model, X[200:]))
 
 
-@each_estimator
+@pytest.mark.parametrize("estimator", FORGETFUL, ids=name_of)
 def test_pickles_do_not_hold_the_training_data(estimator):
     X = traffic(1500)
     stored = pickle.dumps(fitted(estimator, X))

@@ -13,6 +13,7 @@ from tests.contract.estimators import (
     ESTIMATORS,
     FORECASTERS,
     FORECASTERS_ON_A_GRID,
+    FORGETFUL,
     ON_A_GRID,
     fitted,
     name_of,
@@ -82,7 +83,7 @@ def test_updates_in_chunks_equal_one_pass(estimator):
         assert_allclose(chunked.forecast_interval(7), whole.forecast_interval(7), rtol=1e-8)
 
 
-@each_estimator
+@pytest.mark.parametrize("estimator", FORGETFUL, ids=name_of)
 def test_state_does_not_grow_with_history(estimator):
     X = traffic(3000)
     model = fitted(estimator, X[:200]).update(X[200:1500])

@@ -67,6 +67,15 @@ def test_any_mix_of_models_gets_the_horizon():
         compare(X, [NaiveForecaster(horizon=3), NaiveForecaster()])
 
 
+def test_an_sktime_model_that_ignores_updates_is_refitted():
+    from sktime.forecasting.trend import TrendForecaster
+
+    series = X[0][:60]
+    forecasts = compare(series, [TrendForecaster()], cv=2).forecasts["TrendForecaster"]
+    line = np.polyfit(np.arange(59), series[:59], 1)
+    assert forecasts.iloc[-1, 0] == pytest.approx(np.polyval(line, 59))
+
+
 def test_failures_and_cheats_are_reported():
     models = {
         "naive": NaiveForecaster(),

@@ -35,7 +35,7 @@ def test_prunes_and_explains():
     assert (model.best_estimator_.ar_ != 0).tolist() == [[True, False], [False, True]]
     assert model.trials_.query("stage == 'orders'")["chosen"].sum() == 1
     text = " ".join(model.summary().notes)
-    assert "not differenced" in text and "lag 2, W1" in text and "white noise" in text
+    assert "not differenced" in text and "(W1) values at lag 2" in text and "white noise" in text
     rebuilt = STARIMAForecaster(W, **model.best_params_).fit(X)
     assert_allclose(rebuilt.forecast(5), model.forecast(5))
 
