@@ -12,7 +12,9 @@ from tests.contract.estimators import public_modules
 
 def _signature(function):
     signature = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
+    bare = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
     return str(inspect.Signature(bare))
 
 

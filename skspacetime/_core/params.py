@@ -46,6 +46,13 @@ def check_cells(cause: str, *shape: int) -> None:
         raise ValueError(f"{cause} needs {size} values, above the limit of {MAX_CELLS:,}.")
 
 
+def check_paths(n_paths: Any, *shape: int) -> int:
+    """How many simulated paths of this shape to draw; None asks for one."""
+    count = 1 if n_paths is None else check_int("n_paths", n_paths, high=1_000_000)
+    check_cells(f"n_paths={count}", count, *shape)
+    return count
+
+
 def make_rng(random_state: Any) -> np.random.Generator:
     """A generator from None, a seed, a ``Generator`` or a ``RandomState``; never the global one."""
     if isinstance(random_state, np.random.RandomState):

@@ -12,6 +12,7 @@ from skspacetime._core.params import (
     check_cells,
     check_choice,
     check_float,
+    check_paths,
     list_some,
     make_rng,
 )
@@ -151,29 +152,37 @@ class DurationModel(DurationForecaster):
 
         return self._answer(chance, X, exog, elapsed=elapsed, within=within)
 
-    def simulate(self, steps: int, *, exog: Data = None, random_state: Any = None) -> Data:
+    def simulate(
+        self, steps: int, n_paths: int | None = None, *, exog: Data = None, random_state: Any = None
+    ) -> Data:
         """Draw the events that follow the last one seen. The model does not change.
 
         Parameters
         ----------
         steps : int
             How many events to draw for each run, at most 100,000.
+        n_paths : int, optional
         exog : array-like of shape (steps, covariates), optional
         random_state : int, Generator or RandomState, optional
 
         Returns
         -------
         array, Series or DataFrame
-            One column per run; in whole periods if the model has a ``resolution``.
+            One column per run; in whole periods if the model has a ``resolution``. With
+            ``n_paths``, an array (paths, steps, runs).
         """
         future, model = self._future(steps, exog), self._model
         factor = self._factors(model, future).T
         check_cells(f"steps={steps}", factor.size, 8 + len(model.coef))
         law = model.law.at(np.arange(len(model.coef))[:, None, None])
-        draws = law.error_at(-make_rng(random_state).exponential(size=(1, *factor.shape)))
-        drawn = continue_runs(model, self._state_, factor, draws)[2].T.copy()
+        rng, paths = make_rng(random_state), []
+        for _ in range(check_paths(n_paths, *factor.shape)):
+            draws = law.error_at(-rng.exponential(size=(1, *factor.shape)))
+            paths.append(continue_runs(model, self._state_, factor, draws)[2].T.copy())
+        if n_paths is not None:
+            return np.stack(paths)
         first = self._history_["n_seen"]
-        return self._per_run(drawn, pd.RangeIndex(first, first + len(drawn)))
+        return self._per_run(paths[0], pd.RangeIndex(first, first + len(future)))
 
     def _run_labels(self) -> pd.Index | None:
         return None if self._columns_ is None else self._columns_[self.series_columns_]

@@ -176,7 +176,8 @@ def _sites(comparison: Any, weights: Any, coordinates: Any) -> list[str]:
         html.heading("Site by site"),
         html.paragraph(
             f"{comparison.best_name} has the lowest {measure} at {wins:,} of {len(errors):,} "
-            f"sites. Its {measure} runs from {html.number(best.min())} to {html.number(best.max())}."
+            f"sites. Its {measure} runs from {html.number(best.min())} "
+            f"to {html.number(best.max())}."
         ),
     ]
     if weights is not None or coordinates is not None:

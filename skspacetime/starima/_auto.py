@@ -9,7 +9,7 @@ from skspacetime._core.delegation import SearchingForecaster
 from skspacetime._core.estimator import refitting
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_tables
-from skspacetime._core.typing import Array, Data
+from skspacetime._core.typing import Data
 from skspacetime.starima._forecaster import STARIMAForecaster
 from skspacetime.starima._search import Search
 from skspacetime.starima._terms import check_orders
@@ -104,8 +104,8 @@ class AutoSTARIMA(SearchingForecaster):
         return pd.DataFrame(self._trials_, columns=_TRIAL_COLUMNS)
 
     def simulate(
-        self, steps: int, n_paths: int = 1, *, exog: Data = None, random_state: Any = None
-    ) -> Array:
+        self, steps: int, n_paths: int | None = None, *, exog: Data = None, random_state: Any = None
+    ) -> Data:
         """Draw future paths, as :meth:`STARIMAForecaster.simulate` does."""
         return self._chosen().simulate(steps, n_paths, exog=exog, random_state=random_state)
 

@@ -11,7 +11,7 @@ from skspacetime._core.typing import Array
 from skspacetime.starima._operators import Weights
 from skspacetime.starima._recursion import shifted
 
-EXTRA_TERMS = ("history", "profile", "network", "neighbours", "regimes")
+EXTRA_TERMS = ("history", "profile", "network", "neighbors", "regimes")
 
 _OWN_LAGS = 12
 _RECENT_ROWS = 6
@@ -29,7 +29,7 @@ class Design(TypedDict):
     scale: Array  # of each site's stationary series
     level_scale: Array  # of its values
     usual_change: Array
-    neighbours: Array  # (sites, ranks)
+    neighbors: Array  # (sites, ranks)
 
 
 @dataclass(frozen=True)
@@ -113,11 +113,11 @@ def features(signals: Signals, sites: Array, origins: range) -> Iterator[Feature
         network_mean = mean_of_last(signals.network, _OWN_LAGS)[0]
         yield "network", f"network mean of {_OWN_LAGS}", network_mean * scale
 
-    if "neighbours" in groups:
-        for rank, others in enumerate(design["neighbours"][sites].T, start=1):
+    if "neighbors" in groups:
+        for rank, others in enumerate(design["neighbors"][sites].T, start=1):
             other = signals.series[others] * (scale * _inverse(design["scale"][others, None]))
             for lag in range(1, _NEIGHBOUR_LAGS + 1):
-                yield "neighbours", f"neighbour {rank}, lag {lag}", at(other, lag)
+                yield "neighbors", f"neighbour {rank}, lag {lag}", at(other, lag)
 
     if "regimes" not in groups:
         return

@@ -169,7 +169,7 @@ def _design(settings: Settings, baseline: Baseline, rows: Rows) -> Design:
     series = baseline.values - baseline.centre
     centred = rows.values - level_at(baseline.level, rows, with_profile=False)
     neighbours = np.zeros((len(baseline.active), 0), dtype=np.intp)
-    if "neighbours" in settings.extra_terms:
+    if "neighbors" in settings.extra_terms:
         neighbours = LeadLag(series).strongest(settings.n_neighbors, signed=False)[0]
     return Design(
         groups=settings.extra_terms,
@@ -179,7 +179,7 @@ def _design(settings: Settings, baseline: Baseline, rows: Rows) -> Design:
         scale=np.sqrt(column_means(series**2)),
         level_scale=np.sqrt(column_means(centred**2)),
         usual_change=column_means(np.abs(np.diff(centred, axis=0))),
-        neighbours=neighbours,
+        neighbors=neighbours,
     )
 
 

@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspacetime._core.estimator import Located
 from skspacetime._core.forecaster import BaseForecaster
-from skspacetime._core.params import check_cells, check_int, make_rng
+from skspacetime._core.params import check_paths, make_rng
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.typing import Array, Data, State
@@ -68,13 +68,13 @@ class STARIMAForecaster(BaseForecaster):
         Replace each given matrix by an upstream and a downstream one, weighted by lead and lag in
         the training rows. With no ``weights``, find each site's neighbours.
     n_neighbors : int, default=6
-        How many neighbours to find, for ``learn_weights`` and the extra term ``"neighbours"``.
+        How many neighbours to find, for ``learn_weights`` and the extra term ``"neighbors"``.
     direct : bool, default=False
         Correct the forecast at each lead time up to ``horizon`` by a regression fitted for it.
         ``shrinkage`` and ``loss`` then apply to that regression.
     extra_terms : sequence of str, optional
         More regressors for that regression, which they switch on: ``"history"``, ``"profile"``,
-        ``"network"``, ``"neighbours"`` and ``"regimes"``.
+        ``"network"``, ``"neighbors"`` and ``"regimes"``.
     loss : {"squared", "huber"}, default="squared"
         Huber's loss keeps spikes from steering the coefficients.
     intervals : {"gaussian", "calibrated"}, default="gaussian"
@@ -174,38 +174,38 @@ class STARIMAForecaster(BaseForecaster):
         self.max_iter = max_iter
 
     def simulate(
-        self, steps: int, n_paths: int = 1, *, exog: Data = None, random_state: Any = None
-    ) -> Array:
+        self, steps: int, n_paths: int | None = None, *, exog: Data = None, random_state: Any = None
+    ) -> Data:
         """Draw future paths with Gaussian shocks of each site's own variance.
 
         Parameters
         ----------
         steps : int
-        n_paths : int, default=1
+        n_paths : int, optional
         exog : array-like of shape (steps, covariates), optional
         random_state : int, Generator or RandomState, optional
 
         Returns
         -------
-        ndarray of shape (n_paths, steps, series)
+        array, Series or DataFrame
+            One path, like :meth:`forecast`; with ``n_paths``, an array (paths, steps, series).
         """
         future, model, rng = (
             self._future(steps, exog),
             self._predictor_["model"],
             make_rng(random_state),
         )
-        n_paths = check_int("n_paths", n_paths, high=10**7)
-        check_cells(f"n_paths={n_paths}", n_paths, *future.values.shape)
+        count = check_paths(n_paths, *future.values.shape)
         centre = _model.forecast_ahead(model, self._state_, future)
         paths = []
-        for _ in range(n_paths):
+        for _ in range(count):
             shocks = rng.standard_normal(centre.shape) * np.sqrt(model["variance"])
             response = filter_rows(model["operator"], future.values, shocks=shocks)[0] + shocks
             path = _answers.bounded(
                 self._predictor_, centre + response, _answers.latest(self._state_)
             )
             paths.append(self._to_output(path, future))
-        return np.stack(paths)
+        return self._ahead(paths[0]) if n_paths is None else np.stack(paths)
 
     def _fit(self, rows: Rows) -> State:
         settings = read_settings(vars(self), rows)

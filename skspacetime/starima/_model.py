@@ -58,7 +58,7 @@ def remembered_rows(model: Model) -> int:
 
 
 def forgetting_rows(model: Model) -> float:
-    """After how many complete rows a cold start leaves no trace in the errors; infinite if unsure."""
+    """After how many complete rows a cold start leaves no trace; infinite if unsure."""
     operator = model["operator"]
     n_sites, indptr = len(model["variance"]), operator["indptr"].astype(np.intp)
     feedback = np.abs(operator["data"]) * (operator["offset"] % operator["width"] >= n_sites)

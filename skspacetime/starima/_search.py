@@ -203,7 +203,7 @@ class Search:
         n_sites = self.rows.values.shape[1]
         # Where sites are few, each may look at nearly all others, as in a vector autoregression.
         n_neighbors = 12 if n_sites <= 40 and not self.params.get("learn_weights") else 6
-        offered = [g for g in EXTRA_TERMS if g != "neighbours" or n_sites <= _LARGEST_ALL_PAIRS]
+        offered = [g for g in EXTRA_TERMS if g != "neighbors" or n_sites <= _LARGEST_ALL_PAIRS]
         settings = replace(self._settings(), extra_terms=tuple(offered), n_neighbors=n_neighbors)
         recursion = holdout.score(fit)
         try:

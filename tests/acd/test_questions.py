@@ -74,7 +74,7 @@ def test_answers_are_labelled_by_run_and_time():
 def test_forecasts_and_intervals_agree_with_simulation(estimator):
     x = np.append(draw(700, REGIMES, [2.5], delay=2), 9.0)
     model = estimator.fit(np.tile(x[:, None], 40))
-    paths = np.hstack([model.simulate(6, random_state=seed) for seed in range(500)])
+    paths = np.hstack(model.simulate(6, 500, random_state=0))
     assert_allclose(model.forecast(6)[:, 0], paths.mean(axis=1), rtol=0.03)
     lower, upper = (bound[:, :1] for bound in model.forecast_interval(6, 0.9))
     assert_allclose([(paths < lower).mean(axis=1), (paths > upper).mean(axis=1)], 0.05, atol=0.007)

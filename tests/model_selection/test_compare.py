@@ -50,7 +50,7 @@ def test_errors_and_tests_equal_their_parts():
     assert_allclose(board["dm_pvalue"].iloc[1:], multipletests(raw, method="holm")[1], rtol=1e-6)
     assert_allclose(result.site_errors.mean(), board["mae"])
     assert_allclose(result.best_estimator_.forecast(2), MODELS[board.index[0]].fit(X).forecast(2))
-    assert "cannot tell it apart" in str(result) and "<table" in result._repr_html_()
+    assert "cannot tell it apart" in result.verdict and "<table" in result._repr_html_()
 
 
 def test_any_mix_of_models_gets_the_horizon():

@@ -99,11 +99,11 @@ def test_direct_fit_is_least_squares_at_the_horizon():
     [
         ("regimes", lambda last: np.where(last > 0, 0.9, -0.9) * last),
         ("network", lambda last: 0.93 * np.full(12, last.mean())),
-        ("neighbours", lambda last: 0.7 * last[::-1] * np.repeat([1, -1], 6)),
+        ("neighbors", lambda last: 0.7 * last[::-1] * np.repeat([1, -1], 6)),
     ],
 )
 def test_extra_terms_find_their_structure(term, step):
-    X = autoregression(step)
+    X = autoregression(step, n_rows=4000)
     assert held_out_rmse(X, extra_terms=[term], shrinkage=100) < 1.025
     assert held_out_rmse(X, direct=True, shrinkage=100) > 1.06
 
