@@ -104,8 +104,9 @@ def test_direct_fit_is_least_squares_at_the_horizon():
 )
 def test_extra_terms_find_their_structure(term, step):
     X = autoregression(step, n_rows=4000)
-    assert held_out_rmse(X, extra_terms=[term], shrinkage=100) < 1.025
-    assert held_out_rmse(X, direct=True, shrinkage=100) > 1.06
+    oracle = np.sqrt(np.mean([(X[row] - step(X[row - 1])) ** 2 for row in range(3000, 4000)]))
+    without = held_out_rmse(X, direct=True, shrinkage=100) - oracle
+    assert held_out_rmse(X, extra_terms=[term], shrinkage=100) - oracle < 0.2 * without
 
 
 @pytest.mark.parametrize("direct", [False, True])
