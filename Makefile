@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs benchmarks
+.PHONY: demo test lint docs benchmarks test-oldest test-installs
 
 demo: $(VENV)/.has-base
 	$(BIN)/python -m skspacetime compare --report report.html
@@ -20,6 +20,15 @@ docs: $(VENV)/.has-docs
 
 benchmarks: $(VENV)/.has-benchmarks
 	$(BIN)/python -m benchmarks $(ONLY)
+
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) .ci/lower_bounds.py > .venv-oldest/bounds.txt
+	.venv-oldest/bin/python -m pip install -q -r .venv-oldest/bounds.txt -e ".[test]"
+	.venv-oldest/bin/python -m pytest -q -n auto --maxprocesses 4
+
+test-installs:
+	PYTHON=$(PYTHON) .ci/installs
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

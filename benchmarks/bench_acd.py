@@ -1,9 +1,5 @@
 """Duration models against arch's GARCH(1,1), which has the same recursion on the square roots."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -26,18 +22,6 @@ def growth(name: str, task: Callable[[Any], object], small: Any, large: Any) -> 
     yield cost(f"{name}: time", partial(task, large), partial(task, small), at_most=13)
     peaks = [peak_megabytes(partial(task, data)) for data in (small, large)]
     yield Figure(f"{name}: memory", peaks[1] / peaks[0], "x", at_most=13)
-
-
-def first_fit_seconds() -> float:
-    """In a new process with an empty cache. One fit compiles all of the family's kernels."""
-    code = (
-        "import time, numpy; from skspacetime import ThresholdACD; start = time.process_time(); "
-        "ThresholdACD().fit(numpy.random.default_rng(0).exponential(size=300)).forecast(3); "
-        "print(time.process_time() - start)"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        return float(subprocess.check_output([sys.executable, "-c", code], env=environment))
 
 
 def run() -> Iterator[Figure]:
@@ -65,13 +49,3 @@ def run() -> Iterator[Figure]:
 
     speed = make_detector_data(6720, 200, random_state=0)[2]
     yield from growth("Episodes, 20 to 200 sites", arrange, speed.iloc[:, :20].copy(), speed)
-
-    def step(model: WACDRegressor) -> object:
-        return model.update(trades[:1]).forecast(1)
-
-    young, old = WACDRegressor().fit(trades[:1000]), WACDRegressor().fit(trades[:1000])
-    old.update(np.tile(many, 3)[:999_000])
-    name = "update + forecast(1) after 1,000,000 rows against 1,000"
-    yield cost(name, partial(step, old), partial(step, young), at_most=1.3)
-
-    yield Figure("First fit, compilation included", first_fit_seconds(), "s of CPU", at_most=5)

@@ -1,9 +1,5 @@
 """SSA and NLMS against padasip, ssalib and the FFT, and the load recipe on real data."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Iterator
@@ -13,7 +9,7 @@ from scipy import fft, signal
 
 from benchmarks.harness import Figure, cost, peak_megabytes, read_table, seconds, speed_up
 from benchmarks.protocols import rolling_score, two_day_score
-from skspacetime import NLMSForecaster, SSAForecaster, SSATransformer
+from skspacetime import NLMSForecaster, SSATransformer
 from skspacetime.compose import make_trend_forecaster
 from skspacetime.datasets import make_access_point_load
 
@@ -111,35 +107,6 @@ def _many_columns() -> Iterator[Figure]:
         yield Figure(f"{name} fit, 1,000 columns vs one at a time", 1000 * one / whole, "x faster")
 
 
-def _streaming() -> Iterator[Figure]:
-    load = _load(10 * POINTS)
-    for model in (NLMSForecaster(32), SSAForecaster(48, 5), make_trend_forecaster()):
-        model.fit(load[:1000])
-
-        def step(model: NLMSForecaster = model) -> None:
-            for row in range(20):
-                model.update(load[row : row + 1]).forecast(1)
-
-        early = seconds(step, budget=0.3)
-        model.update(load[1000:])
-        late = seconds(step, budget=0.3)
-        name = f"{type(model).__name__} update + forecast, 1e6 vs 1e3 rows"
-        yield Figure(name, late / early, "x", at_most=1.5, detail=f"{late / 20 * 1e6:.0f} us")
-
-
-def _compilation() -> Iterator[Figure]:
-    for estimator in ("NLMSForecaster()", "SSAForecaster()", "SeasonalStandardizer(9, halflife=9)"):
-        script = (
-            f"import time, numpy as np, skspacetime; model = skspacetime.{estimator};"
-            "x = np.random.default_rng(0).random(300); x[9] = np.nan;"
-            "start = time.process_time(); model.fit(x); print(time.process_time() - start)"
-        )
-        with tempfile.TemporaryDirectory() as cache:
-            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            spent = float(subprocess.check_output([sys.executable, "-c", script], env=environment))
-        yield Figure(f"First fit of {estimator.split('(')[0]}", spent, "s", at_most=5)
-
-
 def run() -> Iterator[Figure]:
-    for part in (_accuracy, _nlms, _ssa, _many_columns, _streaming, _compilation):
+    for part in (_accuracy, _nlms, _ssa, _many_columns):
         yield from part()

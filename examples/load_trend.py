@@ -50,4 +50,5 @@ found = {
     "energy kept": (ssa.energy_shares_ * ssa.selected_).sum(axis=1).round(2),
     "slow eigenloads": ssa.deterministic_.sum(axis=1),
 }
-print("\nSingular spectrum of the normalised load", pd.DataFrame(found, load.columns).T, sep="\n")
+print("\nSingular spectrum of the normalised load")
+print(pd.DataFrame(found, load.columns).to_string())

@@ -97,7 +97,7 @@ def test_direct_fit_is_least_squares_at_the_horizon():
 @pytest.mark.parametrize(
     ("term", "step"),
     [
-        ("regimes", lambda last: np.where(last > 0, 0.9, -0.9) * last),
+        ("regimes", lambda last: 0.8 * np.tanh(last) * last),
         ("network", lambda last: 0.93 * np.full(12, last.mean())),
         ("neighbors", lambda last: 0.7 * last[::-1] * np.repeat([1, -1], 6)),
     ],

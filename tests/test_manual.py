@@ -1,0 +1,62 @@
+"""The code in the README, the manual and ``examples/`` runs."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from skspacetime.datasets import make_access_point_load
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_a_pages_code_runs(page):
+    namespace = {}
+    for block in BLOCK.findall(page.read_text("utf-8")):
+        exec(compile(block, page.name, "exec"), namespace)
+    assert len(namespace) > 1
+
+
+def test_the_readme_lists_every_page():
+    linked = set(re.findall(r"\(docs/(\w+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]} - {"index.md", "api.md"}
+
+
+EXAMPLES = [
+    ("cell_networks.py --seeds 3", "ten-step coverage"),
+    ("cell_networks.py load.csv", "ten-step coverage"),
+    ("clark_tests.py", "neural network"),
+    ("clark_tests.py load.csv", "neural network"),
+    ("congestion_durations.py", "Table 4"),
+    ("load_trend.py", "Singular spectrum"),
+    ("load_trend.py load.csv", "Singular spectrum"),
+    ("full_comparison.py", "did best"),
+    ("full_comparison.py load.csv", "did best"),
+]
+
+
+@pytest.mark.parametrize(("command", "expected"), EXAMPLES, ids=[c for c, _ in EXAMPLES])
+def test_an_example_runs(command, expected, monkeypatch, capsys):
+    make_access_point_load(24 * 25, 2, random_state=1).to_csv("load.csv")
+    monkeypatch.setattr(sys, "argv", command.split())
+    runpy.run_path(str(ROOT / "examples" / sys.argv[0]), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+def test_every_example_is_run():
+    assert {path.name for path in ROOT.glob("examples/*.py")} == {c.split()[0] for c, _ in EXAMPLES}
