@@ -1,10 +1,16 @@
 """A forecaster whose next value is a function of each series' last few."""
 
+import warnings
+
 import numpy as np
 
 from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.rows import Rows
 from skspacetime._core.typing import Array, State
+from skspacetime.exceptions import InstabilityWarning
+
+_EXPLODED = 1e4  # times the size of the values that were fed in
+_CAP = 1e100
 
 
 class WindowForecaster(BaseForecaster):
@@ -22,6 +28,9 @@ class WindowForecaster(BaseForecaster):
 
     def _lags_used(self) -> Array:
         return np.arange(1, self._window_ + 1)
+
+    def _usual_size(self) -> float:
+        return float(np.abs(self.mean_).max())
 
     def _initial_state(self) -> State:
         return {"recent": np.tile(self.mean_, (self._window_ + self._horizon_ - 1, 1))}
@@ -51,7 +60,8 @@ class WindowForecaster(BaseForecaster):
         path = np.concatenate([windows, np.empty((*windows.shape[:2], steps))], axis=-1)
         for step in range(steps):
             window = path[..., step : step + self._window_]
-            path[..., step + self._window_] = self._next(window, series)
+            path[..., step + self._window_] = self._fed_back(window, series)
+        self._check_growth(path[..., self._window_ :], windows)
         return path[..., self._window_ :]
 
     def _bridge(self, recent: Array, rows: Rows) -> Array:
@@ -68,5 +78,22 @@ class WindowForecaster(BaseForecaster):
         windows = np.lib.stride_tricks.sliding_window_view(filled, self._window_, axis=0)
         for ready in np.split(cells, np.flatnonzero(np.diff(wave.ravel()[cells])) + 1):
             times, series = np.divmod(ready, filled.shape[1])
-            filled[times, series] = self._next(windows[times - self._window_, series], series)
+            filled[times, series] = self._fed_back(windows[times - self._window_, series], series)
+        self._check_growth(filled[missing], filled[~missing])
         return filled
+
+    def _fed_back(self, windows: Array, series: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.maximum(np.minimum(self._next(windows, series), _CAP), -_CAP)
+
+    def _check_growth(self, made: Array, given: Array) -> None:
+        peak = max(made.max(), -made.min())
+        if peak <= _EXPLODED * self._usual_size():
+            return
+        if peak >= _CAP or peak > _EXPLODED * np.abs(given).max(initial=0):
+            warnings.warn(
+                f"The forecasts of {type(self).__name__} explode when they are fed back. Fit it on "
+                "more rows, or choose a smaller model.",
+                InstabilityWarning,
+                stacklevel=2,
+            )

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located, TimeEstimator, refitting
-from skspacetime._core.params import check_cells, check_float, check_int
+from skspacetime._core.params import check_cells, check_float, check_int, check_reach, check_work
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
 from skspacetime._core.rows import Rows
@@ -30,6 +30,7 @@ from skspacetime.exceptions import InstabilityWarning
 
 _CALIBRATION_ROWS = 5000
 _OVERFLOW = 1e300
+_HUGE_ERROR = 1e140
 
 
 class ForecasterTags(RegressorMixin):
@@ -151,7 +152,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         array, Series or DataFrame
             With timestamps if the training data had them.
         """
-        future = self._future(steps, exog)
+        future = self._future(self._check_steps(steps), exog)
         return self._ahead(self._to_output(self._forecast(self._state_, future), future))
 
     def forecast_interval(
@@ -170,7 +171,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         lower, upper : shaped like the result of :meth:`forecast`
         """
         coverage = check_float("coverage", coverage, 0, 1)
-        future = self._future(steps, exog)
+        future = self._future(self._check_steps(steps), exog)
         lower, upper = self._bounds(self._state_, future, coverage, ahead=True)
         return self._ahead(lower), self._ahead(upper)
 
@@ -207,6 +208,8 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         """Record the layout of the data and of the answers, and learn the read-out."""
         self._horizon_ = check_int("horizon", self.horizon)
         located = self._begin(table)
+        check_reach("horizon", self._horizon_, len(located.rows))
+        check_work(f"horizon={self._horizon_}", len(located.rows), self._horizon_)
         self._readout_ = None
         self._output_ = {"columns": located.rows.labels, "ndim": None, "pandas": True}
         if target is None:
@@ -233,6 +236,10 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             predicted = self._widen(self._advance(self._initial_state(), rows)[0], rows)
             given = table.values, located.given(predicted), target.values
             calibrate_readout(self._readout_, *given, self.series_columns_)
+
+    def _check_steps(self, steps: int) -> int:
+        check_is_fitted(self)
+        return check_reach("steps", steps, self._history_["n_seen"])
 
     def _future(self, steps: int, exog: Data) -> Rows:
         check_is_fitted(self)
@@ -321,15 +328,28 @@ def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> 
     seen = ~np.isnan(observed)
     if not seen.any():
         raise ValueError("There is no observed value to score against.")
-    weight = seen * (1.0 if sample_weight is None else np.asarray(sample_weight, float)[:, None])
+    weight = seen * (1.0 if sample_weight is None else _row_weights(sample_weight, len(seen)))
     centred = np.nan_to_num(observed - column_means(observed))
     centred -= (weight * centred).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-300)
     total = (weight * centred**2).sum(axis=0)
-    left = (weight * np.nan_to_num(observed - predicted) ** 2).sum(axis=0)
+    # An explosive model scores very badly, but finitely.
+    errors = np.clip(np.nan_to_num(observed - predicted), -_HUGE_ERROR, _HUGE_ERROR)
+    left = (weight * errors**2).sum(axis=0)
     # As in scikit-learn, a constant scores 1 if it is forecast (to rounding) and 0 if not.
     missed = left > 1e-20 * np.nansum(observed**2, axis=0)
-    unexplained = np.divide(left, total, out=missed.astype(float), where=total > 0)
-    return float(1 - unexplained[seen.any(axis=0)].mean())
+    with np.errstate(over="ignore"):
+        unexplained = np.divide(left, total, out=missed.astype(float), where=total > 0)
+        return float(1 - min(unexplained[seen.any(axis=0)].mean(), _OVERFLOW))
+
+
+def _row_weights(sample_weight: Data, n_rows: int) -> Array:
+    weight = as_table(sample_weight, "sample_weight").values
+    if weight.shape != (n_rows, 1) or not (weight >= 0).all() or not weight.any():
+        raise ValueError(
+            f"sample_weight must hold one weight for each of the {n_rows} rows: none negative or "
+            "NaN, and not all zero."
+        )
+    return weight
 
 
 def _finite(values: Array) -> Array:

@@ -12,7 +12,7 @@ _DAY = pd.Timedelta(days=1)
 
 
 def check_periods(name: str, periods: Any, shortest: int = 2) -> tuple[int, ...]:
-    listed = [] if periods is None else np.ravel(periods).tolist()
+    listed = [] if periods is None else np.array(periods, dtype=object).ravel().tolist()
     return tuple(sorted({check_int(name, period, shortest) for period in listed}))
 
 

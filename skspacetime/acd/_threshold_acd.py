@@ -10,7 +10,15 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.params import check_cells, check_choice, check_float, check_int, make_rng
+from skspacetime._core.params import (
+    MAX_DRAWS,
+    check_cells,
+    check_choice,
+    check_float,
+    check_int,
+    check_jobs,
+    make_rng,
+)
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array, Data
@@ -194,7 +202,8 @@ class ThresholdACD(DurationModel):
 
         from skspacetime.stats import HypothesisResult
 
-        n_simulations = check_int("n_simulations", n_simulations)
+        n_simulations = check_int("n_simulations", n_simulations, high=MAX_DRAWS)
+        n_jobs = check_jobs(n_jobs)
         seeds = make_rng(random_state).integers(2**62, size=n_simulations)
         twin = clone(self)
         twin._horizon_ = 1

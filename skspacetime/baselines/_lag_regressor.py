@@ -9,7 +9,7 @@ from sklearn.base import clone
 from skspacetime._core.autoregression import WindowForecaster
 from skspacetime._core.estimator import Located
 from skspacetime._core.gaps import carry_forward
-from skspacetime._core.params import check_cells, check_float, check_int
+from skspacetime._core.params import check_cells, check_float, check_int, check_work
 from skspacetime._core.rows import Rows
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
@@ -72,10 +72,16 @@ class LagRegressor(WindowForecaster):
         self.max_samples = max_samples
 
     def _fit(self, rows: Rows) -> State:
+        if self.estimator is not None and not hasattr(self.estimator, "fit"):
+            raise TypeError(
+                f"estimator must be a regressor or None; got {self.estimator!r}. "
+                "Pass lags by name, as lags=..."
+            )
         self.lags_ = _check_lags(self.lags)
         self._window_ = int(self.lags_.max())
         share = check_float("calibration", self.calibration, 0, 0.9, closed=True)
         rows.require(self._window_ + self._horizon_, f"lags={self.lags}, horizon={self.horizon}")
+        check_work(f"lags={self.lags}", len(rows), len(self.lags_))
         self.mean_ = column_means(rows.values)
         self.scale_ = np.sqrt(column_means((rows.values - self.mean_) ** 2))
         split = len(rows) - int(share * len(rows))
@@ -121,6 +127,9 @@ class LagRegressor(WindowForecaster):
 
     def _lags_used(self) -> Array:
         return np.union1d(self.lags_, 1)
+
+    def _usual_size(self) -> float:
+        return float((np.abs(self.mean_) + self.scale_).max())
 
     def _next(self, windows: Array, series: Array) -> Array:
         features = self._standardise(windows[..., self._window_ - self.lags_], series)

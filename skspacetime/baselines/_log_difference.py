@@ -63,6 +63,9 @@ class LogDifferenceForecaster(WindowForecaster):
         before, last = (np.maximum(windows[..., k] + shift, floor) for k in (0, 1))
         return windows[..., 1] + last * np.expm1(self.ar_[series] * np.log(last / before))
 
+    def _usual_size(self) -> float:
+        return float((np.abs(self.mean_) + self.shift_).max())
+
     def _error_growth(self, leads: Array) -> Array:
         powers = self.ar_ ** np.arange(leads.max())[:, None]
         return np.sqrt(np.cumsum(np.cumsum(powers, axis=0) ** 2, axis=0))[leads - 1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skspacetime._core.autoregression import WindowForecaster
-from skspacetime._core.params import check_int
+from skspacetime._core.params import check_int, check_work
 from skspacetime._core.rows import Rows
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
@@ -38,6 +38,7 @@ class MovingAverageForecaster(WindowForecaster):
     def _fit(self, rows: Rows) -> None:
         self._window_ = check_int("window", self.window)
         rows.require(self._window_, f"window={self.window}")
+        check_work(f"window={self.window}", len(rows), self._window_)
         self.mean_ = column_means(rows.values)
 
     def _next(self, windows: Array, series: Array) -> Array:

@@ -98,12 +98,12 @@ class SktimeForecaster(BaseForecaster):
 
         state = self._joined(self._initial_state(), rows)
         try:
-            tracks = [roller.start(n_rows) for roller in self._rollers(state)]
+            tracks = self._first_tracks(state)
         except Exception:
             if self._dated_ or not is_time(rows.timeline["template"]):
                 raise
             self._dated_ = True
-            tracks = [roller.start(n_rows) for roller in self._rollers(state)]
+            tracks = self._first_tracks(state)
         self._training_: State = {**state, "tracks": {n_rows: tracks}}
         self._calibration_: dict[str, Any] = {}
 
@@ -116,6 +116,15 @@ class SktimeForecaster(BaseForecaster):
         self.forecasters_ = [track["model"] for track in fitted]
         self.follows_updates_ = self._habits_["listens"]
         return self._training_
+
+    def _first_tracks(self, state: State) -> list[Track]:
+        try:
+            return [roller.start(self._n_train_) for roller in self._rollers(state)]
+        except ValueError as error:
+            raise ValueError(
+                f"{type(self._template_).__name__} could not be fitted on these "
+                f"{self._n_train_:,} rows: {error}"
+            ) from error
 
     def _read_parameters(self, rows: Rows) -> None:
         from sktime.forecasting.naive import NaiveForecaster

@@ -20,7 +20,7 @@ from skspacetime.baselines import NaiveForecaster
 from skspacetime.compose import ForecastPipeline
 from skspacetime.model_selection._blending import Blend, blend_shares
 from skspacetime.model_selection._contest import Contest, hold_contest
-from skspacetime.model_selection._folds import fit_candidate, origins_in, split
+from skspacetime.model_selection._folds import fit_candidate, looks_forward, origins_in, split
 
 # Leads up to each of these share one set of weights, and so do all later ones.
 _LEAD_GROUPS = (2, 8)
@@ -191,10 +191,11 @@ def _shares_by_lead(contest: Contest, blend: bool) -> Array:
     rolling = np.array([(observed - o.predicted).ravel() for o in contest.outcomes().values()])
     at_horizon = blend_shares(rolling, power, blend)
     shares = np.tile(at_horizon, (max(reach, horizon) + 1, 1))
-    if blend:
-        actual = np.concatenate([_what_followed(contest, fold) for fold in contest.folds])
+    forward = [k for k, fold in enumerate(contest.folds) if looks_forward(fold)]
+    if blend and forward:
+        actual = np.concatenate([_what_followed(contest, contest.folds[k]) for k in forward])
         paths = np.array(
-            [np.concatenate([r.paths for r in runs]) for runs in contest.runs.values()]
+            [np.concatenate([runs[k].paths for k in forward]) for runs in contest.runs.values()]
         )
         errors = (actual - np.nan_to_num(paths, nan=1e100))[..., contest.columns]
         for first, stop in zip((0, *_LEAD_GROUPS), (*_LEAD_GROUPS, reach + 1), strict=True):

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core import timeline
-from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.params import check_choice, check_float, check_int, check_jobs
 from skspacetime._core.rows import Rows
-from skspacetime._core.seasons import likely_periods
+from skspacetime._core.seasons import check_periods, likely_periods
 from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array, Data
 from skspacetime.baselines import NaiveForecaster
@@ -81,6 +81,8 @@ def hold_contest(
 ) -> Contest:
     budget = np.inf if time_budget is None else check_float("time_budget", time_budget, 0)
     deadline, horizon = time.time() + budget, check_int("horizon", horizon)
+    n_jobs = check_jobs(n_jobs)
+    check_periods("season", season, shortest=1)
     check_choice("durations", durations, (True, False))
     default = LOG_LIKELIHOOD if durations else "mae"
     scoring = check_choice("scoring", scoring or default, SCORINGS if durations else SCORINGS[:2])

@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
+from skspacetime._core import timeline
 from skspacetime._core.params import check_int
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.typing import Array
@@ -26,6 +27,7 @@ _TESTED_SHARE = 0.4
 _PROBED_ROWS = 40
 _MOST_ORIGINS = 16
 _MOST_REFITS = 200
+_MOST_FOLDS = 1000
 
 
 @dataclass(frozen=True)
@@ -51,10 +53,16 @@ class Run:
 
 def make_folds(cv: Any, frame: pd.DataFrame) -> list[Fold]:
     if cv is None or isinstance(cv, Integral):
-        return _expanding_folds(frame, 3 if cv is None else check_int("cv", cv, 2, 1000))
-    folds = [(np.asarray(train), np.asarray(test)) for train, test in check_cv(cv).split(frame)]
+        return _expanding_folds(frame, 3 if cv is None else check_int("cv", cv, 2, _MOST_FOLDS))
+    try:
+        splitter = check_cv(cv)
+        n_folds = splitter.get_n_splits(frame)
+        pairs = splitter.split(frame) if n_folds <= _MOST_FOLDS else []
+        folds = [(np.asarray(train), np.asarray(test)) for train, test in pairs]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"cv cannot split the {len(frame):,} rows: {error}") from error
     if not folds:
-        raise ValueError("cv gave no folds.")
+        raise ValueError(f"cv gives {n_folds:,} folds; it must give from 1 to {_MOST_FOLDS:,}.")
     if any((np.diff(part) <= 0).any() or not len(part) for fold in folds for part in fold):
         raise ValueError("cv shuffles the rows or leaves a fold empty; use TimeSeriesSplit.")
     return folds
@@ -83,6 +91,11 @@ def split(frame: pd.DataFrame, fold: Fold) -> tuple[pd.DataFrame, pd.DataFrame]:
         train, test = train.copy(), test.copy()
         train.iloc[0, unseen], test.iloc[:, unseen] = 1.0, np.nan
     return train, test
+
+
+def looks_forward(fold: Fold) -> bool:
+    """Whether the test rows come after all training rows, so that forecasts can reach them."""
+    return bool(fold[0][-1] < fold[1][0])
 
 
 def origins_in(test: pd.DataFrame, reach: int) -> Array:
@@ -164,10 +177,13 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     if predicted.shape != test.shape:
         raise ValueError(f"its forecasts have shape {predicted.shape}, not {test.shape}.")
     if probe:
-        _refuse_look_ahead(lambda rows: widen(fitted.predict(rows)), test, predicted, plan.horizon)
+        positions = timeline.positions_of(timeline.infer_timeline(frame.index), test.index)
+        _refuse_look_ahead(
+            lambda rows: widen(fitted.predict(rows)), test, positions, predicted, plan.horizon
+        )
     loglik = widen(fitted.score_samples(test)) if plan.likelihood else None
     paths = None
-    if plan.reach:
+    if plan.reach and looks_forward(fold):
         paths = np.stack([widen(path) for path in _paths(fitted, test, plan.reach)])
     return Run(predicted, seconds, loglik, paths)
 
@@ -196,7 +212,9 @@ def _paths(fitted: Any, test: pd.DataFrame, reach: int) -> list[Any]:
     return paths
 
 
-def _refuse_look_ahead(predict: Any, test: pd.DataFrame, predicted: Array, horizon: int) -> None:
+def _refuse_look_ahead(
+    predict: Any, test: pd.DataFrame, positions: Array, predicted: Array, horizon: int
+) -> None:
     """Change the later rows; a forecaster's answers from before them stay the same."""
     rows = test.iloc[: _PROBED_ROWS + horizon]
     cut = min(len(rows), _PROBED_ROWS) // 2
@@ -205,7 +223,9 @@ def _refuse_look_ahead(predict: Any, test: pd.DataFrame, predicted: Array, horiz
     changed.iloc[cut:, series] = 1.5 * rows.iloc[cut:, series].abs() + test.iloc[
         :, series
     ].std().fillna(1)
-    before, after = (predict(part)[: cut + horizon] for part in (rows, changed))
+    # Across a gap, a row may be near in the table and yet a whole horizon later.
+    n_blind = np.searchsorted(positions, positions[cut] + horizon)
+    before, after = (predict(part)[:n_blind] for part in (rows, changed))
     if not np.allclose(before, after, rtol=1e-7, atol=0, equal_nan=True):
         raise ValueError(
             "it looks ahead: its forecast of a row changes with rows that it could not yet know. "

@@ -22,6 +22,7 @@ from skspacetime.nlms._recursions import DUE, HIGH, LOW, run_filters
 _LARGEST_ORDER = 10_000
 _STEP_SIZES = np.array([0.001, 0.003, 0.01, 0.03, 0.1, 0.25, 0.5, 1.0])
 _STEP_TOLERANCE = 1.01
+_ORDER_TOLERANCE = 2.0
 _RECENT_ROWS = 4000  # on which step sizes are tried and errors are measured
 _N_ORIGINS = 200
 _LEADS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96])
@@ -36,12 +37,14 @@ class NLMSForecaster(BaseForecaster):
 
     Forecasts beyond one step feed back through weights whose roots are pulled inside the unit
     circle, and stay within half a range of the values seen, so no step size makes them explode.
+    One-step forecasts stay within ten ranges.
     Intervals are quantiles of the filter's own training errors at each lead time.
 
     Parameters
     ----------
     order : int or "aic", default="aic"
         How many past values the filter weighs; by default the best by AIC on the initial span.
+        For a series with gaps, that is halved where it would bridge them badly.
     step_size : float or "auto", default="auto"
         From 0, for fixed weights, up to but not including 2. "auto" takes for each series the
         smallest of eight values whose one-step training error is within 1% of the best.
@@ -160,13 +163,35 @@ class NLMSForecaster(BaseForecaster):
             rows.require(largest + 1, f"order={largest}")
         reflections, aic = fit_reflections(values / self._scale_, largest)
         self.aic_ = aic if by_aic else None
-        self.order_ = (1 + aic.argmin(axis=1) if by_aic else np.full(n_series, largest)).astype(
-            "i8"
-        )
-        weights = weights_from_reflections(reflections * (not from_zero), self.order_)
-        self._first_weights_ = reverse_each(weights, self.order_)
+        orders = 1 + aic.argmin(axis=1) if by_aic else np.full(n_series, largest)
+        if by_aic and not rows.complete:
+            orders = self._orders_that_bridge(rows[-_RECENT_ROWS:], reflections, orders)
+        self._start_from(reflections * (not from_zero), orders)
         n_fitted = 0 if from_zero else self.order_
         return 1 + np.minimum(n_fitted / np.maximum((~np.isnan(values)).sum(axis=0), 1), 1)
+
+    def _start_from(self, reflections: Array, orders: Array) -> None:
+        self.order_ = orders.astype(np.int64)
+        weights = weights_from_reflections(reflections, self.order_)
+        self._first_weights_ = reverse_each(weights, self.order_)
+
+    def _orders_that_bridge(self, rows: Rows, reflections: Array, orders: Array) -> Array:
+        """Halve the orders of series with gaps, where that forecasts them far better.
+
+        Burg's method sees gaps filled with the last value. If they recur, as nights do, a long
+        filter learns that filling, and goes wild on the one that it makes itself.
+        """
+        missing = np.isnan(rows.values)
+        scored = (np.arange(len(rows))[:, None] >= np.minimum(orders, len(rows) // 2)) & ~missing
+        tried = np.maximum(orders >> np.arange(int(orders.max()).bit_length())[:, None], 1)
+        losses = np.empty(tried.shape)
+        for trial, lower in enumerate(tried):
+            self._start_from(reflections, lower)
+            predicted = self._run(self._initial_state(), rows, 1, np.zeros(len(orders)))[0]
+            losses[trial] = abs(predicted - rows.values).sum(axis=0, where=scored)
+        enough = _ORDER_TOLERANCE * losses.min(axis=0) + 1e-6 * len(rows) * self._scale_
+        first = np.argmax(losses <= enough, axis=0) * missing.any(axis=0)
+        return tried[first, np.arange(len(orders))]
 
     def _choose_step_sizes(self, rows: Rows) -> Array:
         ones = np.ones(len(self.mean_))

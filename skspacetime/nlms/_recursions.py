@@ -10,6 +10,7 @@ CENTRE, SCALE, STEP, RETENTION, FLOOR = range(5)
 LOW, HIGH, N_OBSERVED, IN_GAP, DUE = range(5)
 
 _HEADROOM = 0.5  # of the range seen, on each side
+_FARTHEST = 10.0  # the same for one-step forecasts, which only diverged weights take so far
 _BLOCK = 2048  # rows at a time, so that the working copy stays in the cache
 
 # Unsigned indices spare numba the check for negative ones, which would stop vectorisation.
@@ -48,8 +49,8 @@ def _stabilise(weights: Array, order: int, stable: Array, work: Array) -> None:
         stable[k] = 0.0
 
 
-def _bounded(value: float, low: float, high: float) -> float:
-    room = _HEADROOM * (high - low)
+def _bounded(value: float, low: float, high: float, headroom: float) -> float:
+    room = headroom * (high - low)
     return min(max(value, low - room), high + room)
 
 
@@ -117,18 +118,20 @@ def run_filters(
             for t in range(length):
                 probing = probe < len(origins) and origins[probe] == start + t
                 guess = output if every == 1 else _dot(used, values, t, order)
-                answer = guess
+                answer = guess = _bounded(guess, low, high, _FARTHEST)
                 if in_gap or probing or horizon > 1:
                     if stale:
                         _stabilise(used, order, stable, work)
                         stale = False
                     if in_gap:
-                        guess = _bounded(_dot(stable, values, t, order), low, high)
+                        guess = _bounded(_dot(stable, values, t, order), low, high, _HEADROOM)
                     for k in range(order):
                         path[_index(k)] = values[_index(t + k)]
-                    path[order] = _bounded(guess, low, high)
+                    path[order] = _bounded(guess, low, high, _HEADROOM)
                     for lead in range(1, farthest if probing else horizon):
-                        path[order + lead] = _bounded(_dot(stable, path, lead, order), low, high)
+                        path[order + lead] = _bounded(
+                            _dot(stable, path, lead, order), low, high, _HEADROOM
+                        )
                     path[order] = guess
                     answer = path[order + horizon - 1]
                     if probing:
@@ -141,7 +144,7 @@ def run_filters(
                 in_gap = np.isnan(value)
                 gain, kept = 0.0, 1.0
                 if in_gap:
-                    values[order + t] = _bounded(guess, low, high)
+                    values[order + t] = _bounded(guess, low, high, _HEADROOM)
                 else:
                     low, high = min(low, value), max(high, value)
                     if n_observed >= order:

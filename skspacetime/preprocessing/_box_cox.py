@@ -84,7 +84,9 @@ class BoxCox(BaseTransformer):
         else:
             power = check_float("lmbda", self.lmbda, -_LARGEST_POWER, _LARGEST_POWER, closed=True)
             self.lambdas_ = np.full(len(lowest), power)
-        self.scale_ = np.exp(log_mean) if rescale else np.ones_like(log_mean)
+        # A constant must map to exactly zero, or a later scaler would blow up the rounding.
+        geometric_mean = np.clip(np.exp(log_mean), lowest + self.shift_, highest + self.shift_)
+        self.scale_ = geometric_mean if rescale else np.ones_like(log_mean)
         ends = np.log((np.array([lowest, highest]) + self.shift_) / self.scale_)
         ends += np.log(_MARGIN) * np.array([[-1], [1]])
         tiny = abs(self.lambdas_) < 1e-9

@@ -96,6 +96,7 @@ class SSAForecaster(BaseSSA, BaseForecaster):
         window = self.window
         if by_length := isinstance(window, str) and window == "auto":
             fewest = self.n_components + 1 if isinstance(self.n_components, int | np.integer) else 2
+            rows.require(fewest + 1, f"n_components={self.n_components!r}")
             window = max(2, fewest, min(_USUAL_WINDOW, len(rows) // 3))
         self._fit_basis(rows, window, self.fallback_share if by_error else self.n_components)
         if by_length:

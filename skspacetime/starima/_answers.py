@@ -23,7 +23,11 @@ class Predictor(TypedDict):
 def initial_state(predictor: Predictor) -> State:
     model = predictor["model"]
     shape = model["horizon"], len(model["variance"])
-    return cold_state(model) | _intervals.calm_state(*shape) | {"negative": np.zeros(shape, bool)}
+    level = model["level"]
+    # A plain mean below zero shows that the site has been there.
+    negative = (level["mean"] < 0) & (level["drift"] == 0) & ~level["exog_coef"].any(axis=0)
+    state = cold_state(model) | _intervals.calm_state(*shape)
+    return state | {"negative": np.tile(negative, (shape[0], 1))}
 
 
 @dataclass

@@ -7,6 +7,7 @@ import pandas as pd
 
 from skspacetime._core.delegation import SearchingForecaster
 from skspacetime._core.estimator import refitting
+from skspacetime._core.params import check_jobs
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_tables
 from skspacetime._core.typing import Data
@@ -14,6 +15,7 @@ from skspacetime.starima._forecaster import STARIMAForecaster
 from skspacetime.starima._search import Search
 from skspacetime.starima._terms import check_orders
 
+_HIGHEST_ORDER = 200
 _TRIAL_COLUMNS = ["stage", "candidate", "chosen", "rmse", "mae", "bic", "residual_pvalue", "share"]
 
 
@@ -37,7 +39,7 @@ class AutoSTARIMA(SearchingForecaster):
     n_jobs : int, optional
         Threads on which to fit candidates. The result does not depend on it.
     max_order : (p, q), default=(12, 2)
-        The highest AR and MA orders searched.
+        The highest AR and MA orders searched, each at most 200.
     exog : list of labels or positions, optional
         Columns of ``X`` that are covariates.
 
@@ -84,12 +86,13 @@ class AutoSTARIMA(SearchingForecaster):
 
     def fit(self, X: Data, y: Data = None) -> Self:
         """Search, then fit the winner. ``X`` and ``y`` are as for :class:`STARIMAForecaster`."""
-        max_p, max_q = check_orders("max_order", self.max_order, "pq")
+        max_p, max_q = check_orders("max_order", self.max_order, "pq", _HIGHEST_ORDER)
+        n_jobs = check_jobs(self.n_jobs)
         model = STARIMAForecaster(self.weights, horizon=self.horizon, exog=self.exog)
         defaults = model.get_params()
         table, target = as_tables(X, y)
         located = model._begin_fit(table, target)
-        search = Search(defaults, located.rows, self.season, (max_p, max_q), self.n_jobs)
+        search = Search(defaults, located.rows, self.season, (max_p, max_q), n_jobs)
         params = search.run()
         model.set_params(**params)._finish_fit(located, target)
         with refitting(self) as draft:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from skspacetime._core.params import check_int
+from skspacetime._core.params import check_cells, check_int, check_work
 from skspacetime._core.placement import begin_history
 from skspacetime._core.table import as_table, column_means, require_observations
 from skspacetime._core.typing import Array, Data
@@ -128,6 +128,7 @@ def portmanteau_test(
         Its effect size is the root mean square of the space-time autocorrelations.
     """
     centred, _, matrices, lags = _prepare(residuals, weights, lags)
+    check_cells(f"lags={lags}", lags, len(matrices) + 1, len(centred))
     return portmanteau(centred, matrices, lags, check_int("n_params", n_params, 0))
 
 
@@ -156,6 +157,7 @@ def _prepare(X: Data, weights: Any, lags: int) -> tuple[Array, Array, Weights, i
     history, placement = begin_history(table, events=False)
     if check_int("lags", lags) >= history["n_seen"]:
         raise ValueError(f"Too few rows: lags={lags} needs more than the {history['n_seen']} of X.")
+    check_work(f"lags={lags}", history["n_seen"], lags)
     centred = table.values - column_means(table.values)
     if placement.offsets is not None:
         centred, given = np.full((history["n_seen"], table.width), np.nan), centred

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from skspacetime._core.params import check_cells
 from skspacetime._core.typing import Array
 from skspacetime.starima._correlation import portmanteau
 from skspacetime.starima._estimation import estimate
@@ -93,6 +94,7 @@ class OrderSearch:
         self.max_p = min(max_order[0], max(len(kept) // 10, 1), len(series) - 1)
         self.max_q = max_order[1] if len(kept) >= 30 else 0
         self.widest = Orders(self.max_p, 0, len(weights)).terms
+        check_cells(f"max_order={max_order}", len(active), len(self.widest), len(self.widest))
         self.sample = Sample(series, np.zeros(len(active)), active, self.max_p)
         if np.isnan(series).any():
             bridge = Orders(min(self.max_p, 3), 0, len(weights)).terms

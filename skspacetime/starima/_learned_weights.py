@@ -18,6 +18,7 @@ class LeadLag:
         paired = ~np.isnan(series[1:] + series[:-1])
         series = np.nan_to_num(series)
         self.scale = np.sqrt((series**2).mean(axis=0))
+        self.n_pairs = max(len(paired), 1)
         self.before = _unit_rows(series[:-1].T)
         own, after = _unit_rows((series[:-1] * paired).T), (series[1:] * paired).T
         self.surprise = _unit_rows(after - own * (after * own).sum(axis=1, keepdims=True))
@@ -25,7 +26,7 @@ class LeadLag:
     def along(self, targets: Array, sources: Array) -> Array:
         """The partial correlation for each pair."""
         scores = np.empty(len(targets))
-        block = max(1, _BLOCK_CELLS // self.before.shape[1])
+        block = max(1, _BLOCK_CELLS // self.n_pairs)
         for first in range(0, len(targets), block):
             pairs = slice(first, first + block)
             source = self.before[sources[pairs]]
@@ -83,7 +84,7 @@ def _strengths(lead_lag: LeadLag, targets: Array, sources: Array, scores: Array)
     """Shares of squared positive score, which convert each source to its target's scale."""
     squared = np.maximum(scores, 0) ** 2
     # The floor keeps a site whose sources all score like noise from trusting one fully.
-    totals = np.bincount(targets, squared, len(lead_lag.scale)) + 1 / lead_lag.before.shape[1]
+    totals = np.bincount(targets, squared, len(lead_lag.scale)) + 1 / lead_lag.n_pairs
     scale = lead_lag.scale
     ratio = np.divide(scale[targets], scale[sources], out=np.zeros(len(targets)), where=squared > 0)
     return squared / totals[targets] * ratio

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import fftconvolve
 
 from skspacetime._core.typing import Array
 
@@ -17,6 +18,7 @@ _WEEK = 7
 _SATURDAY = 5
 _TUNING_CELLS = 80_000
 _BLOCK_CELLS = 2_000_000
+_WIDEST_DIRECT = 150
 # A richer profile must cut the left-out error by this share to be worth its noise.
 _LEAST_GAIN = 1e-3
 
@@ -94,7 +96,7 @@ class _Cycles:
         """For sums and for counts: each cycle's own, and each day of the week's total."""
         parts = [self.values, self.seen.astype(float)]
         if width:
-            parts = [gaussian_filter1d(part, width, axis=0, mode="constant") for part in parts]
+            parts = [_blur(part, width) for part in parts]
         return [(part.reshape(self.shape), part.reshape(self.shape).sum(axis=0)) for part in parts]
 
     def profile(self, recipe: Recipe) -> tuple[Array, Array]:
@@ -114,6 +116,15 @@ class _Cycles:
     def error(self, recipe: Recipe) -> float:
         left = (self.values - self.profile(recipe)[1].reshape(self.values.shape)) * self.seen
         return float(np.vdot(left, left))
+
+
+def _blur(values: Array, width: float) -> Array:
+    """A Gaussian smoother down the rows, whose cost does not grow with a long period."""
+    if width <= _WIDEST_DIRECT:
+        return gaussian_filter1d(values, width, axis=0, mode="constant")
+    radius = int(4 * width + 0.5)
+    bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+    return fftconvolve(values, bell[:, None] / bell.sum(), mode="same", axes=0)
 
 
 def _tune(

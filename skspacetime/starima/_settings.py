@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.seasons import check_periods
 from skspacetime._core.typing import Array
@@ -104,6 +104,8 @@ def read_settings(params: Mapping[str, Any], rows: Rows) -> Settings:
         **flags,
     )
     rows.require(settings.rows_needed, "this order, profile and horizon")
+    n_terms = len(settings.terms)
+    check_cells(f"An order of {n_terms} terms", rows.values.shape[1], n_terms, n_terms)
     return settings
 
 

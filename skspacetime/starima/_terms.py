@@ -25,12 +25,12 @@ class Term(NamedTuple):
         return self.kind.startswith("seasonal")
 
 
-def check_orders(name: str, orders: Any, letters: str) -> tuple[int, ...]:
+def check_orders(name: str, orders: Any, letters: str, most: int = MAX_TERMS) -> tuple[int, ...]:
     if not isinstance(orders, tuple | list | np.ndarray) or len(orders) != len(letters):
         raise ValueError(f"{name} must be ({', '.join(letters)}); got {orders!r}.")
     highest = {"d": 3, "s": 100_000}
     return tuple(
-        check_int(f"{letter} of {name}", value, 0, highest.get(letter.lower(), MAX_TERMS))
+        check_int(f"{letter} of {name}", value, 0, highest.get(letter.lower(), most))
         for letter, value in zip(letters, orders, strict=True)
     )
 
@@ -53,11 +53,11 @@ def lag_mask(name: str, mask: Any, orders: list[int], n_matrices: int) -> Array:
     """Booleans indexed [time lag - 1, spatial lag]: the given mask, or else from the orders."""
     if mask is None:
         return np.arange(max(orders, default=0) + 1) <= np.array(orders, dtype=int)[:, None]
-    array = np.asarray(mask)
+    array = np.asarray(mask, dtype=object)
     if array.ndim != 2 or len(array) != len(orders) or not np.isin(array, (0, 1)).all():
         raise ValueError(
             f"{name} must hold booleans indexed [time lag - 1, spatial lag], with one row for "
-            f"each of the {len(orders)} time lags in order."
+            f"each of the {len(orders)} time lags in order, all of one length."
         )
     if array.shape[1] > n_matrices + 1:
         raise ValueError(

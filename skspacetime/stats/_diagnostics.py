@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from skspacetime._core.params import check_cells, check_choice, check_int
+from skspacetime._core.params import check_cells, check_choice, check_int, check_work
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._result import HypothesisResult
 from skspacetime.stats._sites import (
@@ -52,6 +52,7 @@ def ljung_box_test(x: Data, lags: int = 10, *, n_params: int = 0) -> HypothesisR
         deviations = filled(standardized(values))
         squares = dot(deviations, deviations)
         weighted, plain, used = np.zeros((3, len(values)))
+        check_work(f"lags={lags}", values.shape[1], min(lags, values.shape[1]))
         for lag in range(1, min(lags + 1, values.shape[1])):
             squared = ratio(lagged_dot(deviations, lag), squares) ** 2
             pairs = lagged_dot(present, lag)

@@ -128,11 +128,11 @@ def test_stationarity_agrees_with_the_roots(coefs, n_sites):
 
 
 def test_explosive_and_unfinished_fits_warn():
-    growing = 1.05 ** np.arange(100)[:, None] * np.random.default_rng(0).uniform(1, 1.01, (100, 36))
+    growing = 1.1 ** np.arange(100)[:, None] * np.random.default_rng(0).uniform(1, 1.01, (100, 36))
     with pytest.warns(InstabilityWarning, match="not stationary"):
         model = STARIMAForecaster(W).fit(growing)
     with pytest.warns(InstabilityWarning, match="overflowed"):
-        assert np.isfinite(model.forecast(30_000)).all()
+        assert np.isfinite(model.forecast(10_000)).all()
     X = make_starima(W, 200, ar=[[0.5, 0.2]], ma=[[0.5, 0.2]], random_state=0)
     with pytest.warns(ConvergenceWarning, match="max_iter=1"):
         STARIMAForecaster(W, (1, 0, 1), max_iter=1).fit(X)
