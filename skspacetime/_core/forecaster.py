@@ -24,7 +24,7 @@ from skspacetime._core.table import (
     require_observations,
     wrap,
 )
-from skspacetime._core.timeline import index_at
+from skspacetime._core.timeline import index_at, is_compatible, is_time
 from skspacetime._core.typing import Array, Data, State
 from skspacetime.exceptions import InstabilityWarning
 
@@ -183,7 +183,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
         located = self._locate(X)
-        observed = self._observed(located) if y is None else as_table(y, "y").values
+        observed = self._observed(located) if y is None else self._in_output_order(y)
         return r_squared(self._to_score(observed), self._predicted(located), sample_weight)
 
     def summary(self, X: Data = None) -> Summary:
@@ -219,7 +219,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             self._readout_ = fit_readout(table, target, self.series_columns_)
         is_pandas = target.index is not None
         self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
-        if table.columns is None and target.columns is not None and target.width == table.width:
+        if _is_unlabelled(table) and target.columns is not None and target.width == table.width:
             # A scaler has dropped X's labels; y still has them, to align weights by.
             rows = replace(located.rows, labels=target.columns[self.series_columns_])
             return replace(located, rows=rows)
@@ -258,7 +258,12 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             if absent := [name for name in names if name not in exog.columns]:
                 raise ValueError(f"exog lacks the covariates {absent}.")
             exog = exog[names]
-        values = as_table(exog, "exog").values
+        given = as_table(exog, "exog")
+        values, times = given.values, given.index
+        if times is not None and is_time(times) and is_compatible(future.timeline, times):
+            due = index_at(future.timeline, future.start, 1)[0]
+            if times[0] != due:
+                raise ValueError(f"exog starts at {times[0]}, but the next row is at {due}.")
         if values.shape != (steps, n_exog):
             raise ValueError(f"exog must have shape {(steps, n_exog)}; got {values.shape}.")
         return replace(future, exog=values)
@@ -266,6 +271,17 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     def _predicted(self, located: Located) -> Array:
         predicted = self._advance(located.state, located.rows)[0]
         return located.given(self._to_output(predicted, located.rows))
+
+    def _in_output_order(self, y: Data) -> Array:
+        table, labels = as_table(y, "y"), self._output_["columns"]
+        if table.columns is None or labels is None or not table.columns.is_unique:
+            return table.values
+        places = table.columns.get_indexer(labels)
+        return (
+            table.values[:, places]
+            if len(places) == table.width and places.min() >= 0
+            else table.values
+        )
 
     def _to_score(self, observed: Array) -> Array:
         """Blank the columns of ``y`` that are covariates: their "forecasts" are mere copies."""
@@ -319,6 +335,13 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         if output["pandas"] and self._columns_ is not None:
             index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))
         return wrap(values, index, output["columns"], output["ndim"] or self._ndim_)
+
+
+def _is_unlabelled(table: Table) -> bool:
+    """Whether the columns have no labels, or just those that scikit-learn makes up."""
+    if table.columns is None:
+        return True
+    return all(label == f"x{position}" for position, label in enumerate(table.columns))
 
 
 def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> float:

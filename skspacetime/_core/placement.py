@@ -19,6 +19,7 @@ class History(TypedDict):
     n_seen: int  # rows of the grid so far, missing ones included
     events: bool  # rows are events: an index gives their order and no more
     last_event: Any
+    recounted: bool  # an integer index has restarted, so its labels are no longer positions
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ def begin_history(table: Table, events: bool) -> tuple[History, Placement]:
         n_seen=0,
         events=events,
         last_event=None,
+        recounted=False,
     )
     placement = Placement(0, False, _offsets(history, table))
     return extend_history(history, table, placement), placement
@@ -45,6 +47,9 @@ def extend_history(history: History, table: Table, placement: Placement) -> Hist
     length = len(table.values) if placement.offsets is None else int(placement.offsets[-1]) + 1
     extended = history.copy()
     extended["n_seen"] = placement.start + length
+    timeline, index = history["timeline"], table.index
+    if index is not None and not tl.is_time(index) and tl.is_compatible(timeline, index):
+        extended["recounted"] |= bool(tl.positions_of(timeline, index[:1])[0] != placement.start)
     if history["events"] and table.index is not None and tl.is_time(table.index):
         extended["last_event"] = table.index[-1]
     return extended
@@ -60,7 +65,11 @@ def place(history: History, table: Table, *, must_be_new: bool = False) -> Place
         if start >= n_seen:
             tl.check_span(index[:1], np.array([start]), n_seen)
             return Placement(start, True, offsets)
-        if tl.is_time(index) and not must_be_new:
+        # An integer index from 0 may be a new table's; one from further in is a slice of the old.
+        is_slice = (
+            not tl.is_time(index) and index[0] != 0 and start > 0 and not history["recounted"]
+        )
+        if (tl.is_time(index) or is_slice) and not must_be_new:
             return Placement(start, False, offsets)
         overlaps = tl.is_time(index)
     elif index is not None and tl.is_time(index) and history["last_event"] is not None:

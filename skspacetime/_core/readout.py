@@ -6,12 +6,14 @@ from typing import TypedDict
 import numpy as np
 from scipy.special import ndtri
 
+from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.table import Table, column_means
 from skspacetime._core.typing import Array
 from skspacetime.exceptions import ReadoutWarning
 
 _WEAK_FIT = 0.3
 _EXACT = 1e-12
+_WIDEST_MIX = 500
 
 
 class Readout(TypedDict):
@@ -38,6 +40,9 @@ def fit_readout(x: Table, y: Table, series: Array) -> Readout | None:
         if np.array_equal(source, series) and _equal(paired, y.values):
             return None
         slope, intercept = _regress_columns(paired, y.values)
+        inexact = _unexplained_share(paired * slope + intercept, y.values).max() >= _EXACT
+        if inexact and (mixed := _exact_mix(x.values[:, series], y.values)) is not None:
+            source, slope, intercept = _unmixed(*mixed, x.values[:, series], series)
     ones, zeros = np.ones(y.width), np.zeros(y.width)
     readout = Readout(
         source=source,
@@ -147,6 +152,30 @@ def _regress_columns(x: Array, y: Array) -> tuple[Array, Array]:
     return slope, y_mean - slope * x_mean
 
 
+def _exact_mix(x: Array, y: Array) -> tuple[Array, Array] | None:
+    """The linear map that gives ``y`` exactly, as after a step that reorders or rotates columns."""
+    n_series = x.shape[1]
+    rows = np.flatnonzero(~np.isnan(x).any(axis=1) & ~np.isnan(y).any(axis=1))
+    if not 1 < n_series <= _WIDEST_MIX or len(rows) < n_series + 10:
+        return None
+    rows = rows[spread_evenly(3 * n_series + 100, len(rows))]
+    slope, intercept = _least_squares(x[rows], y[rows])
+    if _unexplained_share(x @ slope + intercept, y).max() >= _EXACT:
+        return None
+    return slope, intercept
+
+
+def _unmixed(
+    slope: Array, intercept: Array, x: Array, series: Array
+) -> tuple[Array | None, Array, Array]:
+    """A map that only reorders stays column by column, so that intervals pass straight through."""
+    pull = np.abs(slope) * np.sqrt(column_means((x - column_means(x)) ** 2))[:, None]
+    if ((pull > 1e-6 * pull.max(axis=0)).sum(axis=0) > 1).any():
+        return None, slope, intercept
+    source = pull.argmax(axis=0)
+    return series[source], slope[source, np.arange(len(source))], intercept
+
+
 def _mix(x: Array, y: Array) -> tuple[Array, Array]:
     slopes, intercepts = zip(*(_mix_one(x, target) for target in y.T), strict=True)
     return np.column_stack(slopes), np.array(intercepts)
@@ -162,13 +191,17 @@ def _mix_one(x: Array, y: Array) -> tuple[Array, float]:
             return np.full(x.shape[1], slope[0]), float(intercept[0])
     if usable.sum() < 2 * x.shape[1]:
         usable = ~np.isnan(y)
-    x, y = x[usable], y[usable]
+    slope, intercept = _least_squares(x[usable], y[usable, None])
+    return slope[:, 0], float(intercept[0])
+
+
+def _least_squares(x: Array, y: Array) -> tuple[Array, Array]:
     x_mean = column_means(x)
     centred = np.nan_to_num(x - x_mean)
     scale = np.linalg.norm(centred, axis=0)
     scale[scale == 0] = 1
-    slope = np.linalg.lstsq(centred / scale, y - y.mean(), rcond=1e-10)[0] / scale
-    return slope, float(y.mean() - x_mean @ slope)
+    slope = np.linalg.lstsq(centred / scale, y - y.mean(axis=0), rcond=1e-10)[0] / scale[:, None]
+    return slope, y.mean(axis=0) - x_mean @ slope
 
 
 def _unexplained_share(fitted: Array, y: Array) -> Array:

@@ -208,7 +208,7 @@ def _choose_calendar_scale(timeline: Timeline, index: pd.DatetimeIndex) -> None:
     if not (np.diff(wall) % np.timedelta64(1, "D")).any():
         timeline["scale"] = "wall"
     months = wall.astype("datetime64[M]")
-    for edge in (months, months + 1):
+    for edge in (months, months + np.timedelta64(1, "M")):
         offsets = (wall - edge.astype(wall.dtype)).view(np.int64)
         if (offsets == offsets[0]).all():
             timeline["scale"], timeline["month_offset"] = "months", int(offsets[0])

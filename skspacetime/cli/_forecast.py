@@ -11,6 +11,7 @@ from skspacetime._core.seasons import likely_periods
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.cli._inputs import Network, read_network
 from skspacetime.cli._outputs import check_destination, write_csv
+from skspacetime.cli._screening import ever_observed
 from skspacetime.compose import make_trend_forecaster
 from skspacetime.model_selection import AutoForecaster
 from skspacetime.model_selection._candidates import find_season
@@ -41,6 +42,13 @@ def run(args: Namespace, notes: list[str]) -> None:
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]
         table[bounded] = table[bounded].clip(lower=0)
+    known = ever_observed(network.series, centre.index)
+    if not known.all():
+        table.loc[np.repeat(~known, centre.shape[1]), ["forecast", "lower", "upper"]] = np.nan
+        notes.append(
+            f"{(~known).sum():,} of the {steps:,} steps are left blank: the file never has a value "
+            "at that hour or on that day. Raise --steps to reach past them."
+        )
     write_csv(table, args.output)
     if isinstance(model, AutoForecaster):
         shares = model.shares_.iloc[:steps].mean().sort_values(ascending=False)
@@ -59,4 +67,11 @@ def _choose_model(args: Namespace, network: Network) -> Any:
         return make_trend_forecaster(min(periods, default=1), weekly=bool(periods))
     if args.model == "starima":
         return AutoSTARIMA(network.weights, season, horizon, args.jobs)
-    return AutoForecaster(network.weights, season, horizon, args.jobs, time_budget=args.time_budget)
+    return AutoForecaster(
+        network.weights,
+        season,
+        horizon,
+        args.jobs,
+        scoring=args.scoring,
+        time_budget=args.time_budget,
+    )

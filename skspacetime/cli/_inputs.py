@@ -1,7 +1,6 @@
 """Reading the files that a command names."""
 
 import re
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from skspacetime.cli._parser import FILE_OPTIONS, UsageError
+from skspacetime.cli._screening import note, note_oddities, without_empty_columns
 from skspacetime.datasets import make_nine_cell_network, read_coordinates, read_edges, read_series
-from skspacetime.exceptions import DataWarning
 from skspacetime.spatial import weights_from_coordinates, weights_from_edges
 
 
@@ -45,13 +44,19 @@ def read_network(args: Namespace) -> Network:
     if args.file is None:
         refuse_without_file(args, "edges", "coords")
         return Network("a simulated network of nine cells", *make_nine_cell_network(random_state=0))
-    series, weights, coordinates = read_table(args.file, args), None, None
+    table, weights, coordinates = read_table(args.file, args), None, None
+    series = without_empty_columns(table)
+    if not getattr(args, "durations", False):
+        note_oddities(series)
     if args.coords:
         coordinates = _read_plain(read_coordinates, args.coords, "site,latitude,longitude")
     if args.edges:
         edges = _read_plain(read_edges, args.edges, "source,target,weight")
-        if args.columns:
-            edges = _among(edges, series.columns)
+        if not args.columns:
+            weights_from_edges(edges, table.columns)  # a site that the file lacks is a mistake
+        edges = (
+            _among(edges, series.columns) if args.columns or series.shape != table.shape else edges
+        )
         weights = weights_from_edges(edges, series.columns, directed=not args.undirected)
     elif args.coords:
         weights = weights_from_coordinates(coordinates, series.columns)
@@ -67,10 +72,7 @@ def refuse_without_file(args: Namespace, *names: str) -> None:
 def _among(edges: pd.DataFrame, sites: pd.Index) -> pd.DataFrame:
     inside = edges["source"].isin(sites) & edges["target"].isin(sites)
     if not inside.all():
-        message = (
-            f"Left out {(~inside).sum():,} of {len(edges):,} edges: an end is not in --columns."
-        )
-        warnings.warn(message, DataWarning, stacklevel=1)
+        note(f"Left out {(~inside).sum():,} of {len(edges):,} edges, which reach sites not in use.")
     return edges[inside]
 
 

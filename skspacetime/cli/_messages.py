@@ -9,7 +9,7 @@ _PHRASES = {
     "day_first=True": "--day-first",
     "day_first=False": "--month-first",
     "snap=False": "--no-snap",
-    "Drop the column, or pass rows in which it is observed.": "Leave it out with --columns.",
+    "but X has n_samples=": "but there are only ",
     "or call .sort_index()": "or sort the rows",
 }
 _SAME_NAME = [

@@ -87,7 +87,6 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--horizon", type=int, default=1, metavar="N", help="rows ahead to forecast (default: 1)")
     add("--report", metavar="OUT.html", help="also write a self-contained report")
-    add("--scoring", choices=["mae", "rmse"], help="the error to rank by (default: mae)")
     add("--folds", type=int, metavar="N", help="how many folds (default: 3)")
     add("--durations", action="store_true", help="the rows are events, the values their durations")
     _search_flags(command)
@@ -112,6 +111,11 @@ def _forecast_flags(command: argparse.ArgumentParser) -> None:
 def _search_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--season", type=int, metavar="N", help="rows per day; 1 for no cycle (default: inferred)")
+    add(
+        "--scoring",
+        choices=["mae", "rmse"],
+        help="what to judge by (default: mae; rmse if most values are 0)",
+    )
     add("--time-budget", type=float, metavar="SECONDS", help="start no further fit after this")
     add("--jobs", type=int, metavar="N", help="fits to run at once; -1 for all cores (default: 1)")
     network = command.add_argument_group("the network")

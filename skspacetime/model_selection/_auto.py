@@ -48,7 +48,8 @@ class AutoForecaster(SearchingForecaster):
         ``Pipeline`` becomes a :class:`ForecastPipeline`.
     blend : bool, default=True
         False picks the one model that is best at ``horizon``.
-    scoring : {"mae", "rmse"}, default="mae"
+    scoring : {"mae", "rmse"}, optional
+        By default "mae", or "rmse" if most values are zero.
     cv : int or splitter, optional
     time_budget : float, optional
         Seconds after which no further candidate fit starts.
@@ -85,7 +86,7 @@ class AutoForecaster(SearchingForecaster):
         *,
         models: Any = None,
         blend: bool = True,
-        scoring: str = "mae",
+        scoring: str | None = None,
         cv: Any = None,
         time_budget: float | None = None,
     ) -> None:

@@ -138,7 +138,14 @@ def _adapted(model: Any) -> Any:
         from skspacetime.compose import from_sktime
 
         return from_sktime(model.clone())
-    return clone(model)
+    model = clone(model)
+    pipeline = getattr(model, "estimator", model)
+    if type(pipeline) is Pipeline:
+        # Arrays between the steps would lose the timestamps, and with them gaps and phases.
+        for _, step in pipeline.steps[:-1]:
+            if hasattr(step, "set_output"):
+                step.set_output(transform="pandas")
+    return model
 
 
 def _horizons(model: Any) -> dict[str, int]:

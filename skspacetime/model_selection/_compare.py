@@ -53,7 +53,8 @@ def compare(
         The rows are events and the values their durations, so the default models are the ACD
         family, ranked by likelihood.
     scoring : {"mae", "rmse", "log_likelihood"}, optional
-        What to rank and test by: "mae" by default, or "log_likelihood" for durations.
+        What to rank and test by. The default is "mae"; or "rmse" if most values are zero, where MAE
+        would crown a forecast of zero; or "log_likelihood" for durations.
     alpha : float, default=0.05
         The level of all tests.
     time_budget : float, optional

@@ -101,12 +101,16 @@ class Comparison:
             words.append(
                 f"Its {_MEASURES[self.scoring]} was {best[self.scoring]:.4g}{words_on_gain}."
             )
-        tied = list(board.index[1:][board["tied_with_best"].to_numpy()[1:]])
+        # A few huge errors can hide any difference from the test on means, but not from the ranks.
+        outranked = board["mean_rank"] - best["mean_rank"] > self.critical_difference
+        tied = list(board.index[board["tied_with_best"] & ~outranked].drop(name, errors="ignore"))
         if tied:
             words.append(
                 f"The data cannot tell it apart from {_joined(tied)}, so you could defend "
                 f"{'either' if len(tied) == 1 else 'any of them'}."
             )
+        elif board["tied_with_best"].sum() > 1:
+            words.append("Every other model is significantly worse, in its errors or its ranks.")
         elif len(board) > 1:
             words.append(f"Its lead over every other model is significant at {self.alpha:.0%}.")
         if self.failures:

@@ -84,9 +84,9 @@ def hold_contest(
     n_jobs = check_jobs(n_jobs)
     check_periods("season", season, shortest=1)
     check_choice("durations", durations, (True, False))
-    default = LOG_LIKELIHOOD if durations else "mae"
-    scoring = check_choice("scoring", scoring or default, SCORINGS if durations else SCORINGS[:2])
     frame = _as_frame(X, durations)
+    default = LOG_LIKELIHOOD if durations else _usual_scoring(frame.to_numpy())
+    scoring = check_choice("scoring", scoring or default, SCORINGS if durations else SCORINGS[:2])
     # Faults of the data or the weights are raised here, not reported once per candidate.
     rows = rows_of(frame, durations)
     folds = make_folds(cv, frame)
@@ -113,6 +113,11 @@ def hold_contest(
         raise ValueError(f"Every candidate failed. {reasons}")
     forecast = np.all([~np.isnan(done[0].predicted[0]) for done in runs.values()], axis=0)
     return Contest(frame, folds, plan, models, runs, failures, scoring, np.flatnonzero(forecast))
+
+
+def _usual_scoring(values: Array) -> str:
+    """Where most values are zero, no forecast has a lower absolute error than a useless zero."""
+    return "rmse" if 2 * (values == 0).sum() > (~np.isnan(values)).sum() else "mae"
 
 
 def _as_frame(X: Data, durations: bool) -> pd.DataFrame:

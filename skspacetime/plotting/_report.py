@@ -175,8 +175,8 @@ def _sites(comparison: Any, weights: Any, coordinates: Any) -> list[str]:
     blocks = [
         html.heading("Site by site"),
         html.paragraph(
-            f"{comparison.best_name} has the lowest {measure} at {wins:,} of {len(errors):,} "
-            f"sites. Its {measure} runs from {html.number(best.min())} "
+            f"{comparison.best_name} has the lowest {measure} at {wins:,} of {best.count():,} "
+            f"tested sites. Its {measure} runs from {html.number(best.min())} "
             f"to {html.number(best.max())}."
         ),
     ]

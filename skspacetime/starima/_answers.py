@@ -6,6 +6,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from skspacetime._core.outliers import without_faults
 from skspacetime._core.rows import Rows
 from skspacetime._core.typing import Array, State
 from skspacetime.starima import _intervals
@@ -18,6 +19,7 @@ class Predictor(TypedDict):
     model: Model
     calibration: _intervals.Calibration | None
     bounds: Any
+    screen: tuple[Array, int] | None  # fault limits, and the training rows that they apply to
 
 
 def initial_state(predictor: Predictor) -> State:
@@ -39,6 +41,8 @@ class Pass:
     rows: Rows
 
     def __post_init__(self) -> None:
+        if self.predictor["screen"] is not None:
+            self.rows = without_faults(self.rows, *self.predictor["screen"])
         model, calibration, rows = self.predictor["model"], self.predictor["calibration"], self.rows
         self.trace, self.after = run(model, self.state, rows)
         self.origin = last = latest(self.state)

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspacetime._core.estimator import Located
 from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.outliers import fault_limits, without_faults
 from skspacetime._core.params import check_paths, make_rng
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
@@ -77,6 +78,9 @@ class STARIMAForecaster(BaseForecaster):
         ``"network"``, ``"neighbors"`` and ``"regimes"``.
     loss : {"squared", "huber"}, default="squared"
         Huber's loss keeps spikes from steering the coefficients.
+    screen_faults : bool, default=False
+        Take training values for missing if they lie six spans beyond the middle 98% of their site's
+        values, as a fault code such as 65535 does.
     intervals : {"gaussian", "calibrated"}, default="gaussian"
         From the moving-average expansion, or from out-of-sample errors on the last fifth of the
         training rows, rescaled as new errors come in. The latter costs a second fit.
@@ -145,6 +149,7 @@ class STARIMAForecaster(BaseForecaster):
         direct: bool = False,
         extra_terms: Sequence[str] | None = None,
         loss: str = "squared",
+        screen_faults: bool = False,
         intervals: str = "gaussian",
         bounds: Any = None,
         max_iter: int = 100,
@@ -169,6 +174,7 @@ class STARIMAForecaster(BaseForecaster):
         self.direct = direct
         self.extra_terms = extra_terms
         self.loss = loss
+        self.screen_faults = screen_faults
         self.intervals = intervals
         self.bounds = bounds
         self.max_iter = max_iter
@@ -209,6 +215,8 @@ class STARIMAForecaster(BaseForecaster):
 
     def _fit(self, rows: Rows) -> State:
         settings = read_settings(vars(self), rows)
+        screen = (fault_limits(rows.values), len(rows)) if settings.screen_faults else None
+        rows = rows if screen is None else without_faults(rows, *screen)
         fit = fit_model(settings, rows)
         self._store_estimates(settings, fit)
         self._check_fit(settings, fit)
@@ -216,6 +224,7 @@ class STARIMAForecaster(BaseForecaster):
             model=fit.model,
             calibration=calibrate(settings, fit, rows) if settings.calibrated else None,
             bounds=settings.bounds,
+            screen=screen,
         )
         self._training_check_ = training_check(settings, fit, rows)
         state = self._initial_state()
@@ -306,8 +315,8 @@ class STARIMAForecaster(BaseForecaster):
         )
         check = self._training_check_
         if located is not None:
-            model = self._predictor_["model"]
-            check = residual_check(model, _model.run(model, located.state, located.rows)[0])
+            trace = _answers.Pass(self._predictor_, located.state, located.rows).trace
+            check = residual_check(self._predictor_["model"], trace)
         if check is not None:
             summary.tests = pd.DataFrame([check], index=["portmanteau"])
         if self._direct_names_:

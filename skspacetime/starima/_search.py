@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 
+from skspacetime._core.outliers import beyond, fault_limits, without_faults
 from skspacetime._core.rows import Rows
 from skspacetime._core.seasons import likely_periods
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
+from skspacetime.spatial._align import align_weights
 from skspacetime.starima._calibration import LEAST_HELD_OUT, held_out_start, with_every_site
 from skspacetime.starima._features import EXTRA_TERMS
 from skspacetime.starima._fitting import Baseline, Fit
@@ -36,15 +38,21 @@ class Search:
     def __init__(
         self, defaults: Params, rows: Rows, season: Any, max_order: tuple[int, int], n_jobs: Any
     ) -> None:
-        self.defaults, self.max_order, self.n_jobs = defaults, max_order, n_jobs
+        self.max_order, self.n_jobs = max_order, n_jobs
         self.horizon: int = defaults["horizon"]
         self.params: Params = {"order": (1, 0, 0)}
         self.trials: list[Params] = []
         self.notes: list[str] = []
+        limits = fault_limits(rows.values)
+        if n_faults := int(beyond(rows.values, limits).sum()):
+            rows, self.params["screen_faults"] = without_faults(rows, limits, len(rows)), True
+            self.notes.append(f"{n_faults:,} reading(s) far beyond all others count as missing.")
         periods = likely_periods(season, rows)
         most = max(_SEARCHED_CELLS // rows.values.shape[1], 1000, 5 * max(periods, default=0))
         self.rows = with_every_site(rows[-most:], rows)
-        self.given = self._settings().weights
+        # Aligned once, so that no candidate has to convert or warn again.
+        self.given = align_weights(defaults["weights"], rows.labels, rows.values.shape[1])
+        self.defaults = defaults | {"weights": self.given}
         self.baselines = Baselines(self.rows)
         self.holdout = None
         n_observed = int((~np.isnan(self.rows.values).all(axis=1)).sum())

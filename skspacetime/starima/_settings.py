@@ -1,5 +1,6 @@
 """The estimator's parameters, checked and in one form."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,8 @@ from skspacetime._core.params import check_cells, check_choice, check_float, che
 from skspacetime._core.rows import Rows
 from skspacetime._core.seasons import check_periods
 from skspacetime._core.typing import Array
-from skspacetime.spatial._align import align_weights
+from skspacetime.exceptions import DataWarning
+from skspacetime.spatial._align import align_weights, own_labels
 from skspacetime.starima._features import EXTRA_TERMS
 from skspacetime.starima._operators import Weights, difference_polynomial
 from skspacetime.starima._terms import (
@@ -42,6 +44,7 @@ class Settings:
     direct: bool
     extra_terms: tuple[str, ...]
     robust: bool
+    screen_faults: bool
     calibrated: bool
     bounds: Any
     max_iter: int
@@ -66,7 +69,14 @@ class Settings:
 def read_settings(params: Mapping[str, Any], rows: Rows) -> Settings:
     flags = {
         name: bool(check_choice(name, params[name], (True, False)))
-        for name in ("fit_intercept", "drift", "split_weekend", "learn_weights", "direct")
+        for name in (
+            "fit_intercept",
+            "drift",
+            "split_weekend",
+            "learn_weights",
+            "direct",
+            "screen_faults",
+        )
     }
     p, d, q = check_orders("order", params["order"], "pdq")
     seasonal = params["seasonal_order"]
@@ -78,6 +88,13 @@ def read_settings(params: Mapping[str, Any], rows: Rows) -> Settings:
     if flags["drift"] and not d + seasonal[1]:
         raise ValueError("drift=True needs differencing: set d in order, or D in seasonal_order.")
     weights = align_weights(params["weights"], rows.labels, rows.values.shape[1])
+    if rows.labels is None and own_labels(params["weights"]) is not None:
+        warnings.warn(
+            "weights has labels but X has none, so they are matched by position. If a pipeline "
+            "dropped them, pass the data as y too, or call set_output(transform='pandas').",
+            DataWarning,
+            stacklevel=5,
+        )
     extra_terms = _names("extra_terms", params["extra_terms"])
     flags["direct"] |= bool(extra_terms)
     shrinkage = params["shrinkage"]

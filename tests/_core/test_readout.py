@@ -18,6 +18,20 @@ def test_y_may_pick_columns(y):
     assert_allclose(NaiveForecaster().fit(X, y).predict(X)[1:], y[:-1], atol=1e-12)
 
 
+@pytest.mark.parametrize("mix", [np.eye(4)[::-1] * 3, np.random.default_rng(2).normal(size=(4, 4))])
+def test_reordered_or_rotated_columns_are_undone(mix):
+    model = NaiveForecaster().fit(X.to_numpy() @ mix + 1, X)
+    assert_allclose(model.predict(X.to_numpy() @ mix + 1)[1:], X[:-1], atol=1e-9)
+
+
+def test_labels_of_y_and_dates_of_exog_count():
+    model = NaiveForecaster().fit(X)
+    assert model.score(X, X[list("dcba")]) == model.score(X)
+    dated = X.set_axis(pd.date_range("2024-01-01", periods=len(X), freq="h"))
+    with pytest.raises(ValueError, match="exog starts at 2024-01-01"):
+        STARIMAForecaster(exog=["d"]).fit(dated).forecast(2, dated[:2])
+
+
 def test_a_total_is_found_with_more_sites_than_rows():
     wide = np.random.default_rng(1).normal(size=(30, 100))
     model = NaiveForecaster().fit(wide[:20], wide[:20].sum(axis=1))

@@ -62,6 +62,13 @@ def test_a_restarted_counter_follows_on():
     assert model.predict(pd.Series([1.0, 5])).tolist() == [4, 1]
 
 
+def test_a_slice_of_the_training_rows_starts_cold_until_the_counter_restarts():
+    series, later = pd.Series([1.0, 5, 2, 8]), pd.Series([7.0, 3, 6, 9])
+    model = NaiveForecaster().fit(series)
+    assert model.predict(series[2:]).tolist() == [4, 2]
+    assert model.update(later[:2]).predict(later[2:]).tolist() == [3, 6]
+
+
 @pytest.mark.parametrize("opening", [[0.0] * 30, [0.0, 1, 0] * 10])
 def test_new_rows_that_merely_open_like_the_training_data_follow_on(opening):
     training = np.r_[opening, 4, 2, opening, 3, 9]

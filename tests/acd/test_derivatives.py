@@ -71,6 +71,8 @@ def test_kernels_equal_their_python_twins(monkeypatch):
     estimator = ThresholdACD(thresholds=[2.5], order=(2, 1), exog=["u", "v"])
     model, sample = away_from_the_maximum(estimator, awkward(140))
     compiled = Likelihood(model, sample).slopes(with_products=True)
+    # Unsigned indices are a hint to the compiler; NumPy 1 would add them to an int as floats.
+    monkeypatch.setattr(np, "uintp", int)
     monkeypatch.setattr(Kernel, "__call__", lambda self, *arguments: self.python(*arguments))
     plain = Likelihood(model, sample).slopes(with_products=True)
     for name, value in vars(compiled).items():

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,33 @@ def test_columns_leave_edges_out_aloud(capsys):
     assert main(["forecast", "load.csv", *columns, "--model", "starima", "--steps", "1"]) == 0
     captured = capsys.readouterr()
     assert len(captured.out.splitlines()) == 3 and "Left out 1 of 2 edges" in captured.err
+
+
+def test_faults_and_dead_or_empty_sites_are_named(files, capsys):
+    load = files.set_axis(list("abc"), axis=1).assign(d=np.nan)
+    load.iloc[30, 0], load.iloc[100:, 1] = 65535, np.nan
+    load.to_csv("odd.csv")
+    Path("links.csv").write_text("source,target\na,b\nc,d\n")
+    assert main(["forecast", "odd.csv", "--edges", "links.csv", "--model", "naive"]) == 0
+    notes = capsys.readouterr().err
+    for expected in (
+        "Left out 'd'",
+        "65535 at 'a'",
+        "'b' have no value in the last",
+        "1 of 2 edges",
+    ):
+        assert expected in notes
+
+
+def test_hours_never_observed_are_not_forecast(files, capsys):
+    files.between_time("06:00", "19:00").to_csv("days.csv")
+    assert (
+        main(["forecast", "days.csv", "--steps", "24", "--model", "naive", "--output", "f.csv"])
+        == 0
+    )
+    table = pd.read_csv("f.csv", parse_dates=["time"])
+    assert set(table.dropna()["time"].dt.hour) == set(range(6, 20))
+    assert "10 of the 24 steps are left blank" in capsys.readouterr().err
 
 
 def test_congestion_by_the_spillover_line(capsys):

@@ -76,6 +76,25 @@ def test_an_sktime_model_that_ignores_updates_is_refitted():
     assert forecasts.iloc[-1, 0] == pytest.approx(np.polyval(line, 59))
 
 
+def test_a_stock_pipeline_keeps_its_timestamps():
+    days = make_access_point_load(24 * 20, random_state=0).between_time("06:00", "19:00")
+    models = [NaiveForecaster(24), make_pipeline(StandardScaler(), NaiveForecaster(24))]
+    assert_allclose(*compare(days, models).forecasts.values())
+
+
+def test_mostly_zero_data_is_ranked_by_rmse():
+    counts = np.random.default_rng(0).poisson(0.2, (300, 4))
+    assert compare(counts, [NaiveForecaster(), STARIMAForecaster()]).scoring == "rmse"
+
+
+def test_one_huge_error_does_not_make_a_poor_model_defensible():
+    spiked = X.copy()
+    spiked.iloc[500, 0] = 1e5
+    models = {"true": STARIMAForecaster(W, screen_faults=True), "poor": NaiveForecaster(7)}
+    result = compare(spiked, models, cv=[(np.arange(300), np.arange(300, 600))])
+    assert result.leaderboard["tied_with_best"].all() and "defend" not in result.verdict
+
+
 def test_failures_and_cheats_are_reported():
     models = {
         "naive": NaiveForecaster(),

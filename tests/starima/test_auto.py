@@ -56,6 +56,17 @@ def test_covariates_are_used():
     assert_allclose(model.forecast(3, rain[400:] + 1) - model.forecast(3, rain[400:]), 3, atol=0.2)
 
 
+def test_one_fault_code_harms_no_site():
+    load = make_access_point_load(24 * 29, burst_rate=0, random_state=0)
+    faulty = load[:-24].copy()
+    faulty.iloc[600, 0] = 65535
+    models = [AutoSTARIMA(horizon=24).fit(past) for past in (load[:-24], faulty)]
+    clean, screened = ((model.forecast(24) - load[-24:]).abs().mean() for model in models)
+    assert (screened < 1.15 * clean).all() and "1 reading(s)" in models[1].summary().notes[0]
+    replayed = models[1].predict(pd.concat([faulty, load[-24:]]))
+    assert_allclose(replayed[-24:], models[1].predict(load[-24:]))
+
+
 def test_mostly_zero_counts_beat_their_mean():
     rng, hour = np.random.default_rng(0), np.arange(720)[:, None] % 24
     rate = rng.lognormal(-1.5, 1, 30) * np.maximum(np.sin((hour - 5) / 19 * np.pi), 0)

@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspacetime import STARIMAForecaster
 from skspacetime.datasets import make_starima
-from skspacetime.exceptions import InstabilityWarning
+from skspacetime.exceptions import DataWarning, InstabilityWarning
 from skspacetime.spatial import hexagonal_weights, ring_weights, square_weights
 from skspacetime.starima import _kernels, portmanteau_test, stacf, stpacf
 from skspacetime.starima._operators import flatten, forecast_pieces
@@ -146,6 +146,8 @@ def test_labelled_weights_are_aligned_even_behind_a_scaler():
     expected = STARIMAForecaster(ring).fit(X).ar_
     assert_allclose(STARIMAForecaster(shuffled).fit(X).ar_, expected)
     assert_allclose(STARIMAForecaster(shuffled).fit(X.to_numpy(), X).ar_, expected)
+    with pytest.warns(DataWarning, match="matched by position"):
+        STARIMAForecaster(shuffled).fit(X.to_numpy())
     with pytest.raises(ValueError, match="'x'"):
         STARIMAForecaster(shuffled).fit(X.rename(columns={"2": "x"}))
 

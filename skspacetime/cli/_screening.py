@@ -1,0 +1,64 @@
+"""What the user should hear about a table before trusting results from it."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from skspacetime._core.outliers import beyond, fault_limits
+from skspacetime._core.params import list_some
+from skspacetime.exceptions import DataWarning
+
+_EDGE_SHARE = 0.1
+_DAY = pd.Timedelta(days=1)
+
+
+def note(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def without_empty_columns(series: pd.DataFrame) -> pd.DataFrame:
+    empty = series.isna().all().to_numpy()
+    if empty.all():
+        raise ValueError("The table holds no value: every series is empty.")
+    if empty.any():
+        note(f"Left out {list_some(series.columns[empty])}, which hold no value.")
+    return series.loc[:, ~empty]
+
+
+def note_oddities(series: pd.DataFrame) -> None:
+    values = series.to_numpy()
+    faults = np.argwhere(beyond(values, fault_limits(values)))
+    if len(faults):
+        row, column = faults[0]
+        note(
+            f"{len(faults):,} reading(s) lie far beyond the rest, first {values[row, column]:g} at "
+            f"{series.columns[column]!r}, {series.index[row]}. They weigh heavily on errors; if "
+            "they are codes for faults, name them with --missing."
+        )
+    seen = ~np.isnan(values)
+    seen = seen[seen.any(axis=1)]
+    edge = max(int(_EDGE_SHARE * len(seen)), 1)
+    for rows, what in (
+        (seen[-edge:], "have no value in the last tenth of the rows, so their forecasts are stale"),
+        (
+            seen[: len(seen) // 2 + 1],
+            "start in the second half, so they are tested little or never",
+        ),
+    ):
+        if (silent := ~rows.any(axis=0)).any():
+            note(f"The sites {list_some(series.columns[silent])} {what}.")
+
+
+def ever_observed(series: pd.DataFrame, times: pd.Index) -> np.ndarray:
+    """Which times fall at an hour, and on a day, for which the table has ever had a value."""
+    known = np.ones(len(times), dtype=bool)
+    past = series.index[series.notna().any(axis=1)]
+    if not isinstance(past, pd.DatetimeIndex) or not isinstance(times, pd.DatetimeIndex):
+        return known
+    span, step = past[-1] - past[0], pd.Series(past).diff().min()
+    if span >= 3 * _DAY and step <= _DAY / 24:
+        known &= np.isin(times.hour, past.hour)
+    if span >= 14 * _DAY and step <= _DAY:
+        known &= np.isin(times.day_of_week, past.day_of_week)
+    return known
