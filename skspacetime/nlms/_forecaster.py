@@ -8,6 +8,7 @@ from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.rows import Rows
+from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array, State
@@ -125,10 +126,7 @@ class NLMSForecaster(BaseForecaster):
 
         first = max(len(rows) - _RECENT_ROWS, min(int(self.order_.max()), len(rows) // 2))
         self._leads_ = _LEADS[: max(1, np.searchsorted(_LEADS, (len(rows) - first) / 4, "right"))]
-        # Golden-ratio steps spread the origins evenly without falling in step with a season.
-        spread = np.arange(_N_ORIGINS) * 0.6180339887498949 % 1
-        origins = first + np.unique((spread * (len(rows) - first - self._leads_[-1] + 1)) // 1)
-        origins = origins.astype(np.int64)
+        origins = first + spread_evenly(_N_ORIGINS, len(rows) - first - self._leads_[-1] + 1)
         predicted, state, paths = self._run(
             self._initial_state(), rows, self._horizon_, self.step_size_, origins, self._leads_
         )

@@ -58,14 +58,16 @@ def _adapt(
     weights: Array, values: Array, first: int, order: int, retention: float, gain: float
 ) -> tuple[float, float]:
     """Update the weights, and in the same pass get the next window's output and energy."""
-    output = energy = 0.0
+    # The sums use the old weights, so that the processor need not wait for the gain to start them.
+    by_old = overlap = energy = 0.0
     for k in range(order):
-        weight = retention * weights[_index(k)] + gain * values[_index(first + k)]
-        weights[_index(k)] = weight
+        weight, value = weights[_index(k)], values[_index(first + k)]
         following = values[_index(first + k + 1)]
-        output += weight * following
+        by_old += weight * following
+        overlap += value * following
         energy += following * following
-    return output, energy
+        weights[_index(k)] = retention * weight + gain * value
+    return retention * by_old + gain * overlap, energy
 
 
 @kernel(
