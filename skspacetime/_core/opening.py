@@ -35,16 +35,18 @@ def matches_opening(opening: Opening, values: Array) -> bool:
 
 def _shortest_unique_opening(values: Array) -> int:
     n_rows = len(values)
-    telling = int(np.argmax(np.nan_to_num(np.abs(values[0]))))
+    telling = int(np.argmax(np.fmax(np.abs(values[0]), 0)))
     first, later = values[0, telling], values[1:, telling]
     slack = 1e-9 * abs(first)
     alike = (
         np.isnan(later) if np.isnan(first) else (later >= first - slack) & (later <= first + slack)
     )
     rivals = 1 + np.flatnonzero(alike)[:_MOST_RIVALS]
+    if not rivals.size:
+        return 1
     for length in range(1, min(n_rows, _LONGEST_SEARCH) + 1):
         in_range = rivals[rivals + length <= n_rows]
-        if rivals.size and not in_range.size:
+        if not in_range.size:
             break
         rivals = in_range[_same(values[in_range + length - 1], values[length - 1]).all(axis=1)]
         if not rivals.size:

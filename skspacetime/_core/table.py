@@ -101,6 +101,8 @@ def wrap(values: Array, index: pd.Index | None, columns: pd.Index | None, ndim: 
 def column_means(values: Array) -> Array:
     """The mean of each column's observed values: exact for a constant, zero where there is none."""
     observed = ~np.isnan(values)
+    if observed.all() and len(values):
+        return values[0] + (values - values[0]).sum(axis=0) / len(values)
     anchor = np.nan_to_num(values[observed.argmax(axis=0), np.arange(values.shape[1])])
     return anchor + np.nansum(values - anchor, axis=0) / np.maximum(observed.sum(axis=0), 1)
 
