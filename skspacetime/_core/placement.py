@@ -51,7 +51,7 @@ def extend_history(history: History, table: Table, placement: Placement) -> Hist
     if index is not None and not tl.is_time(index) and tl.is_compatible(timeline, index):
         extended["recounted"] |= bool(tl.positions_of(timeline, index[:1])[0] != placement.start)
     if history["events"] and table.index is not None and tl.is_time(table.index):
-        extended["last_event"] = table.index[-1]
+        extended["last_event"] = tl.storable(table.index[-1:])[0]
     return extended
 
 

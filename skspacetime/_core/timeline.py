@@ -4,7 +4,9 @@ A timeline maps index labels to positions, counted in steps from the first train
 It is a plain dictionary because it is stored with fitted models.
 """
 
+import datetime
 from typing import Literal, TypedDict
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -65,7 +67,7 @@ def infer_timeline(index: pd.Index | None) -> Timeline:
     timeline = plain_timeline()
     if index is None or not (is_time(index) or is_counter(index)):
         return timeline
-    timeline["template"] = index[:0].copy(deep=True)
+    timeline["template"] = storable(index[:0])
     if is_time(index):
         check_order(index)
     if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
@@ -76,6 +78,16 @@ def infer_timeline(index: pd.Index | None) -> Timeline:
         gaps = np.diff(ticks)
         timeline["step"] = _usual_gap(gaps) if is_time(index) else int(np.gcd.reduce(gaps))
     return timeline
+
+
+def storable(index: pd.Index) -> pd.Index:
+    """A copy without pytz, which pandas 2 uses for time zones and pandas 3 does not install."""
+    zone = getattr(index, "tz", None)
+    if type(zone).__module__.startswith("pytz"):
+        name = getattr(zone, "zone", None)
+        fixed = None if name not in (None, "UTC") else datetime.timezone(index.tz.utcoffset(None))
+        index = index.tz_convert(fixed or ZoneInfo(str(name)))
+    return index.copy(deep=True)
 
 
 def is_compatible(timeline: Timeline, index: pd.Index | None) -> bool:
