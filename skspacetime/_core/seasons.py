@@ -7,6 +7,7 @@ import pandas as pd
 
 from skspacetime._core.params import check_int
 from skspacetime._core.rows import Rows
+from skspacetime._core.timeline import is_time
 
 _DAY = pd.Timedelta(days=1)
 
@@ -32,6 +33,13 @@ def likely_periods(season: Any, rows: Rows) -> tuple[int, ...]:
     return tuple(period for period in periods if 2 <= period <= len(rows) // 2)
 
 
+def possible_days(periods: tuple[int, ...], rows: Rows) -> tuple[int, ...]:
+    """Those periods that may be a day: any, if the rows have no times."""
+    if not is_time(rows.timeline["template"]):
+        return periods
+    return tuple(p for p in periods if rows.step is not None and p * rows.step == _DAY)
+
+
 def _calendar_periods(rows: Rows) -> tuple[int, ...]:
     step, template = rows.step, rows.timeline["template"]
     if step is None:
@@ -39,6 +47,8 @@ def _calendar_periods(rows: Rows) -> tuple[int, ...]:
         if isinstance(template, pd.PeriodIndex):
             months = {"M": 1, "Q": 3}.get(template.freqstr[0], 0)
         return (12 // months,) if months and 12 % months == 0 else ()
+    if step == _DAY:
+        return (7, 365)
     if step == 7 * _DAY:
         return (52,)
     return tuple(cycle // step for cycle in (_DAY, 7 * _DAY) if not cycle % step)

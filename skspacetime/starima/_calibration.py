@@ -104,7 +104,7 @@ def _usual_errors(settings: Settings, fit: Fit, rows: Rows) -> Calibration:
     profiles = []
     if settings.profile:
         relative = np.minimum(ratio(sizes, usual), 50) - 1
-        profiles = fit_profiles(relative, rows.clock, settings.profile[:1], False)[0]
+        profiles = fit_profiles(relative, rows.clock, settings.profile[:1])[0]
     unset = np.zeros(0)
     return Calibration(
         size=unset,

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from skspacetime._core.params import check_cells
 from skspacetime._core.rows import Rows
+from skspacetime._core.seasons import possible_days
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime.starima import _operators as ops
@@ -131,8 +132,9 @@ def fit_baseline(settings: Settings, rows: Rows, exog_coef: Array) -> Baseline:
     left_out = None
     recipes: list[Recipe] = []
     if settings.profile:
+        days = possible_days(settings.profile, rows) if settings.split_weekend else ()
         level["profiles"], left_out, recipes = fit_profiles(
-            values - centre, rows.clock, settings.profile, settings.split_weekend
+            values - centre, rows.clock, settings.profile, days
         )
         values = values - left_out
     if len(differences) > 1:

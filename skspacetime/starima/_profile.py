@@ -33,17 +33,18 @@ class Recipe:
 
 
 def fit_profiles(
-    centred: Array, clock: Array, periods: Sequence[int], split_weekend: bool
+    centred: Array, clock: Array, periods: Sequence[int], days: Sequence[int] = ()
 ) -> tuple[list[Array], Array, list[Recipe]]:
     """Tables indexed by ``clock % len(table)``, and their sum on each row without its own cycle.
 
     Dynamics are fitted to deviations from the latter. Deviations from a profile that has seen
-    them are too small and revert too fast, as new ones will not.
+    them are too small and revert too fast, as new ones will not. Weekends may be set apart for the
+    periods in ``days``.
     """
     tables, recipes, left_out = [], [], np.zeros(centred.shape)
     for period, n_groups in _nest(periods):
         weekly = n_groups > 1
-        may_split = split_weekend and n_groups in (1, _WEEK) and len(clock) >= 4 * period
+        may_split = period in days and n_groups in (1, _WEEK) and len(clock) >= 4 * period
         n_groups = _WEEK if may_split else n_groups
         rest = centred - left_out
         recipe = _tune(rest, clock, period, n_groups, weekly, may_split)

@@ -48,6 +48,15 @@ def test_the_season_comes_from_the_index_and_threads_change_nothing():
     pd.testing.assert_frame_equal(AutoSTARIMA(n_jobs=2).fit(load).trials_, model.trials_)
 
 
+def test_daily_rows_get_a_yearly_profile():
+    index = pd.date_range("2010-01-01", periods=2500)
+    year = 3 * np.cos(2 * np.pi * index.day_of_year.to_numpy() / 365.25)
+    X = make_starima(W, 2500, ar=[[0.4, 0.2]], random_state=0).add(year, axis=0).set_axis(index)
+    model = AutoSTARIMA(W).fit(X[:2300])
+    assert model.season_ == (7, 365)
+    assert np.abs(model.forecast(200).mean(axis=1) - year[2300:]).mean() < 0.2
+
+
 def test_covariates_are_used():
     rain = np.random.default_rng(0).normal(size=403)
     X = make_starima(W, 400, ar=[[0.5, 0.2]], random_state=0).add(3 * rain[:400], axis=0)
