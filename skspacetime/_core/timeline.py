@@ -27,10 +27,11 @@ class Timeline(TypedDict):
     origin: int
     step: int
     month_offset: int  # from the month's start if >= 0, else back from the next month's
+    zone_name: str | None  # of a zone that came from pytz, and that answers must have again
 
 
 def plain_timeline() -> Timeline:
-    return Timeline(template=None, scale="ticks", origin=0, step=1, month_offset=0)
+    return Timeline(template=None, scale="ticks", origin=0, step=1, month_offset=0, zone_name=None)
 
 
 def is_time(index: pd.Index | None) -> bool:
@@ -68,6 +69,7 @@ def infer_timeline(index: pd.Index | None) -> Timeline:
     if index is None or not (is_time(index) or is_counter(index)):
         return timeline
     timeline["template"] = storable(index[:0])
+    timeline["zone_name"] = getattr(getattr(index, "tz", None), "zone", None)
     if is_time(index):
         check_order(index)
     if isinstance(index, pd.DatetimeIndex) and len(index) > 1:
@@ -155,6 +157,8 @@ def index_at(timeline: Timeline, start: int, length: int) -> pd.Index:
     elif template.tz is not None:
         summer = np.ones(length, dtype=bool)
         stamps = stamps.tz_localize(template.tz, ambiguous=summer, nonexistent="shift_forward")
+    if timeline["zone_name"] is not None:
+        stamps = stamps.tz_convert(timeline["zone_name"])
     return pd.DatetimeIndex(stamps, freq="infer")
 
 

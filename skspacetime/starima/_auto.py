@@ -32,7 +32,8 @@ class AutoSTARIMA(SearchingForecaster):
         As for :class:`STARIMAForecaster`. Without them, neighbours are learned where that helps.
     season : int or sequence of int, optional
         Rows per cycle; by default the day and week of a time index, or the year for daily and
-        coarser rows. One number is taken for a day and its week is tried too. 1 means that there is no cycle.
+        coarser rows. One number is taken for a day and its week is tried too. 1 means that there
+        is no cycle.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts. The model is tuned for lead times up to it, so
         set it to the number of steps that you mean to ``forecast``.

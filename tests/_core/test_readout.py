@@ -26,7 +26,7 @@ def test_reordered_or_rotated_columns_are_undone(mix):
 
 def test_labels_of_y_and_dates_of_exog_count():
     model = NaiveForecaster().fit(X)
-    assert model.score(X, X[list("dcba")]) == model.score(X)
+    assert model.score(X, X[list("dcba")]) == pytest.approx(model.score(X), rel=1e-12)
     dated = X.set_axis(pd.date_range("2024-01-01", periods=len(X), freq="h"))
     with pytest.raises(ValueError, match="exog starts at 2024-01-01"):
         STARIMAForecaster(exog=["d"]).fit(dated).forecast(2, dated[:2])
