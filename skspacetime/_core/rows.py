@@ -37,12 +37,6 @@ class Rows:
     def step(self) -> pd.Timedelta | None:
         return step_length(self.timeline)
 
-    @property
-    def has_dates(self) -> bool:
-        """Whether the clock's zero is a Monday's midnight."""
-        dated = isinstance(self.timeline["template"], pd.DatetimeIndex | pd.PeriodIndex)
-        return dated and self.step is not None
-
     def column_name(self, position: int) -> str:
         label = None if self.labels is None else self.labels[position : position + 1].tolist()[0]
         return str(position) if label is None else repr(label)

@@ -52,11 +52,11 @@ def read_network(args: Namespace) -> Network:
         coordinates = _read_plain(read_coordinates, args.coords, "site,latitude,longitude")
     if args.edges:
         edges = _read_plain(read_edges, args.edges, "source,target,weight")
-        if not args.columns:
+        if args.columns:
+            edges = _among(edges, series.columns)
+        elif series.shape != table.shape:
             weights_from_edges(edges, table.columns)  # a site that the file lacks is a mistake
-        edges = (
-            _among(edges, series.columns) if args.columns or series.shape != table.shape else edges
-        )
+            edges = _among(edges, series.columns)
         weights = weights_from_edges(edges, series.columns, directed=not args.undirected)
     elif args.coords:
         weights = weights_from_coordinates(coordinates, series.columns)

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Contest:
     scoring: str
     columns: Array  # those that every candidate forecasts
 
-    @property
+    @cached_property
     def observed(self) -> pd.DataFrame:
         return pd.concat([split(self.frame, fold)[1] for fold in self.folds]).iloc[:, self.columns]
 

@@ -159,8 +159,9 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     seconds = time.perf_counter() - started
     if not getattr(fitted, "follows_updates_", True) and fitted.refit_every is None:
         fitted = fit_candidate(_refitting(model, test), train)
-    series = getattr(unwrap(fitted)[1], "series_columns_", None)
-    n_inputs = getattr(unwrap(fitted)[1], "n_features_in_", None)
+    inner = unwrap(fitted)[1]
+    series = getattr(inner, "series_columns_", None)
+    n_inputs = getattr(inner, "n_features_in_", None)
 
     def widen(answer: Any) -> Array:
         values = np.asarray(answer, dtype=np.float64).reshape(len(answer), -1)

@@ -48,6 +48,10 @@ class Baseline:
     values: Array  # ``values - centre`` are the differenced deviations, with NaN
     centre: Array
 
+    @property
+    def series(self) -> Array:
+        return self.values - self.centre
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -168,7 +172,7 @@ def thin(origins: range, cells_per_origin: int, most_cells: int = _MOST_TARGETS)
 
 
 def _design(settings: Settings, baseline: Baseline, rows: Rows) -> Design:
-    series = baseline.values - baseline.centre
+    series = baseline.series
     centred = rows.values - level_at(baseline.level, rows, with_profile=False)
     neighbours = np.zeros((len(baseline.active), 0), dtype=np.intp)
     if "neighbors" in settings.extra_terms:
@@ -188,7 +192,7 @@ def _design(settings: Settings, baseline: Baseline, rows: Rows) -> Design:
 def _weights_in_use(settings: Settings, baseline: Baseline) -> list[sparse.csr_array]:
     if not settings.learn_weights:
         return list(settings.weights)
-    return learn_weights(baseline.values - baseline.centre, settings.weights, settings.n_neighbors)
+    return learn_weights(baseline.series, settings.weights, settings.n_neighbors)
 
 
 def _estimate(

@@ -10,7 +10,6 @@ from skspacetime._core.outliers import beyond, fault_limits, without_faults
 from skspacetime._core.rows import Rows
 from skspacetime._core.seasons import likely_periods
 from skspacetime._core.table import column_means
-from skspacetime._core.typing import Array
 from skspacetime.spatial._align import align_weights
 from skspacetime.starima._calibration import LEAST_HELD_OUT, held_out_start, with_every_site
 from skspacetime.starima._features import EXTRA_TERMS
@@ -40,7 +39,7 @@ class Search:
     ) -> None:
         self.max_order, self.n_jobs = max_order, n_jobs
         self.horizon: int = defaults["horizon"]
-        self.params: Params = {"order": (1, 0, 0)}
+        self.params: Params = {}
         self.trials: list[Params] = []
         self.notes: list[str] = []
         limits = fault_limits(rows.values)
@@ -83,9 +82,6 @@ class Search:
 
     def _baseline(self, **changes: Any) -> Baseline:
         return self.baselines.under(self._settings(**changes))
-
-    def _series(self, baseline: Baseline) -> Array:
-        return baseline.values - baseline.centre
 
     def _record(self, stage: str, candidate: str, chosen: bool, **figures: float) -> None:
         self.trials.append({"stage": stage, "candidate": candidate, "chosen": chosen, **figures})
@@ -130,7 +126,7 @@ class Search:
 
     def _choose_differences(self) -> None:
         baseline, p, d = self._baseline(), self.params["order"][0], 0
-        series = self._series(baseline)[:, baseline.active]
+        series = baseline.series[:, baseline.active]
         while d < 2 and series.size and (~np.isnan(series)).sum(axis=0).max() >= 20:
             rooted = unit_root_share(series)
             self._record("differencing", f"d={d} is stationary", rooted <= 0.5, share=1 - rooted)
@@ -165,7 +161,7 @@ class Search:
 
     def _choose_orders(self) -> None:
         baseline, weights, per_order = self._baseline(), self.given, 1
-        series = self._series(baseline)
+        series = baseline.series
         if self.params.get("learn_weights"):
             weights = learn_weights(series, self.given, self._settings().n_neighbors)
             per_order = 2 if self.given else 1

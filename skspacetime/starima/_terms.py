@@ -8,7 +8,6 @@ from skspacetime._core.params import check_int
 from skspacetime._core.typing import Array
 
 MAX_TERMS = 1000
-KINDS = ("ar", "ma", "seasonal_ar", "seasonal_ma")
 
 
 class Term(NamedTuple):

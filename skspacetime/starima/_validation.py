@@ -135,5 +135,5 @@ class DirectTrials:
 def explained_share(rows: Rows, baseline: Baseline) -> float:
     """How much of the variance a profile explains on cycles that it has not seen."""
     total = column_means((rows.values - column_means(rows.values)) ** 2)
-    left = column_means((baseline.values - baseline.centre) ** 2)
+    left = column_means(baseline.series**2)
     return float(1 - (left[total > 0] / total[total > 0]).mean()) if total.any() else 0.0
