@@ -183,8 +183,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
         located = self._locate(X)
-        observed = self._observed(located) if y is None else self._in_output_order(y)
-        return r_squared(self._to_score(observed), self._predicted(located), sample_weight)
+        return r_squared(self._truth(located, y), self._predicted(located), sample_weight)
 
     def summary(self, X: Data = None) -> Summary:
         """Estimates, standard errors and tests, as text and notebook HTML.
@@ -271,6 +270,10 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     def _predicted(self, located: Located) -> Array:
         predicted = self._advance(located.state, located.rows)[0]
         return located.given(self._to_output(predicted, located.rows))
+
+    def _truth(self, located: Located, y: Data) -> Array:
+        """What ``score`` judges the predictions against."""
+        return self._to_score(self._observed(located) if y is None else self._in_output_order(y))
 
     def _in_output_order(self, y: Data) -> Array:
         table, labels = as_table(y, "y"), self._output_["columns"]

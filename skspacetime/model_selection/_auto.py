@@ -18,6 +18,7 @@ from skspacetime._core.table import as_table, as_tables
 from skspacetime._core.typing import Array, Data
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.compose import ForecastPipeline
+from skspacetime.metrics._models import unwrap
 from skspacetime.model_selection._blending import Blend, blend_shares
 from skspacetime.model_selection._contest import Contest, hold_contest
 from skspacetime.model_selection._folds import fit_candidate, looks_forward, origins_in, split
@@ -143,11 +144,8 @@ class AutoForecaster(SearchingForecaster):
 
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
-        predicted = as_table(self.predict(X)).values
-        if y is None:
-            member = self.best_estimator_
-            y = member.residuals(X) + member.predict(X)
-        return r_squared(as_table(y, "y").values, predicted, sample_weight)
+        predicted, member = as_table(self.predict(X)).values, unwrap(self)[1]
+        return r_squared(member._truth(member._locate(X), y), predicted, sample_weight)
 
     def summary(self, X: Data = None) -> Summary:
         """The candidates' errors and shares; with ``X``, the leading member's tests on it."""

@@ -40,6 +40,7 @@ def test_pandas_in_pandas_out(estimator):
     assert (lower <= narrow[0]).all(axis=None) and (narrow[1] <= upper).all(axis=None)
     assert (lower < upper).all(axis=None)
     assert model.score(X[200:]) == pytest.approx(r2_score(X[200:], predicted))
+    assert model.score(X[200:], X[200:][["c", "a", "b"]]) == pytest.approx(model.score(X[200:]))
     assert isinstance(fitted(estimator, X, X.to_numpy()).predict(X), np.ndarray)
 
 
