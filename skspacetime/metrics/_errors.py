@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.params import check_choice
+from skspacetime._core.sites import count, filled, matched_tables, safe_divide, site_chunks
 from skspacetime._core.typing import Array, Data
-from skspacetime.stats._sites import as_tables, count, filled, ratio, site_chunks
 
 
 def mae(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
@@ -102,7 +102,7 @@ def _power_mean(
 ) -> Data:
     parts = []
     with np.errstate(all="ignore"):
-        for seen, said in site_chunks(*as_tables(observed=observed, forecast=forecast)):
+        for seen, said in site_chunks(*matched_tables(observed=observed, forecast=forecast)):
             errors = error(seen, said)
             parts.append((_norm(filled(abs(errors)), power), count(errors)))
         norms, n = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -116,11 +116,11 @@ def _norm(sizes: Array, power: int) -> Array:
         return sizes.sum(axis=1)
     # Squares of an explosive model's errors would overflow.
     largest = sizes.max(axis=1)
-    return largest * np.linalg.norm(ratio(sizes, largest[:, None]), axis=1)
+    return largest * np.linalg.norm(safe_divide(sizes, largest[:, None]), axis=1)
 
 
 def _median_relative(per_site: bool, **named: Data) -> Data:
-    truth, forecast = as_tables(**named)
+    truth, forecast = matched_tables(**named)
     errors = _relative(truth, forecast).reshape(len(truth), -1)
     if not per_site:
         errors = errors[~np.isnan(errors)]

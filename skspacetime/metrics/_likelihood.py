@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.sites import as_floats, filled
 from skspacetime._core.typing import Array, Data
 from skspacetime.metrics._models import unwrap
-from skspacetime.stats._sites import as_floats, filled
 
 _RELATIVE_STEP = 1e-5
 

@@ -10,10 +10,10 @@ from sklearn.impute import SimpleImputer
 from sklearn.pipeline import Pipeline
 
 from skspacetime._core.readout import read_out
+from skspacetime._core.sites import as_floats
 from skspacetime._core.table import wrap
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, Data
-from skspacetime.stats._sites import as_floats
 
 
 def unwrap(estimator: Any, *, open_all: bool = False) -> tuple[list[Any], Any]:

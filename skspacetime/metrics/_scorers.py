@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.sites import matched_tables
+from skspacetime._core.time_blocks import calendar_days
 from skspacetime._core.typing import Array, Data
 from skspacetime.metrics._likelihood import mean_log_likelihood
 from skspacetime.metrics._models import model_horizon, own_truth, predict_own_rows, unwrap
@@ -18,7 +20,6 @@ from skspacetime.metrics._scores import (
     score_forecast,
 )
 from skspacetime.metrics._sharing import shared
-from skspacetime.stats._sites import as_tables, calendar_days
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Scorer:
                 f"X, of shape {np.shape(X)}. Pass what they forecast as y."
             )
         named = {"X" if y is None else "y": truth, "The prediction": predicted}
-        observed, forecast = as_tables(**named)
+        observed, forecast = matched_tables(**named)
         if hasattr(model := unwrap(estimator)[1], "_to_score"):
             observed = model._to_score(observed)
         present = ~np.isnan(observed)

@@ -8,9 +8,10 @@ import numpy as np
 
 from skspacetime import stats
 from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.sites import count, matched_tables
+from skspacetime._core.time_blocks import block_codes, calendar_days, split_blocks
 from skspacetime._core.typing import Array, Data
 from skspacetime.metrics._errors import e2, mae, mape, rmse
-from skspacetime.stats._sites import as_tables, block_codes, calendar_days, count, split_blocks
 
 LOG_LIKELIHOOD = "log_likelihood"
 MEASURES = ("effect", "pvalue", "pass_rate")
@@ -134,7 +135,7 @@ def score_forecast(
     check_choice("measure", measure, MEASURES)
     check_float("alpha", alpha, 0, 1)
     check_int("horizon", horizon)
-    seen, said = as_tables(observed=observed, forecast=forecast)
+    seen, said = matched_tables(observed=observed, forecast=forecast)
     scores = {name: 0.0 - ERRORS[name](seen, said) for name in names if name in ERRORS}
     tests = [name for name in names if name in TESTS]
     if tests and blocks is None and measure == "pass_rate":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from skspacetime._core.params import check_choice, check_int
+from skspacetime._core.sites import count, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._pvalues import (
     SMALL_SAMPLE,
@@ -23,16 +24,7 @@ from skspacetime.stats._pvalues import (
 )
 from skspacetime.stats._ranks import centered_ranks
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import (
-    Outcome,
-    count,
-    dot,
-    lagged_dot,
-    ratio,
-    rounding_noise,
-    run_test,
-    signs,
-)
+from skspacetime.stats._sites import Outcome, dot, lagged_dot, rounding_noise, run_test, signs
 
 _REFERENCES = ("forecast", "observed", "zero")
 
@@ -90,8 +82,8 @@ def correlate_ranks(
     n = count(left)
     x, y = centered_ranks(left, noises[0]), centered_ranks(right, noises[1])
     product, scale = dot(x, y), np.sqrt(dot(x, x) * dot(y, y))
-    rho = np.clip(ratio(product, scale), -1, 1)
-    shared = ratio(lagged_dot(x, 1) * lagged_dot(y, 1), scale**2) if differenced else 0
+    rho = np.clip(safe_divide(product, scale), -1, 1)
+    shared = safe_divide(lagged_dot(x, 1) * lagged_dot(y, 1), scale**2) if differenced else 0
     freedom = np.where(scale > 0, np.maximum(n / (1 + 2 * np.maximum(shared, 0)) - 2, 0), 0)
     lower, upper = student_tails(rho * np.sqrt(freedom / (1 - rho**2)), freedom)
     untied = abs(scale - n * (n**2 - 1.0) / 12) < 1e-6
@@ -151,7 +143,7 @@ def direction_test(
     def agreement(seen: Array, said: Array) -> Outcome:
         moved, called, n = _directions(seen, said, against, horizon)
         hits = moved * called
-        effect = ratio(hits.sum(axis=1), np.count_nonzero(moved, axis=1))
+        effect = safe_divide(hits.sum(axis=1), np.count_nonzero(moved, axis=1))
         return (hits > 0).sum(axis=1), pvalue(sign_tails(hits, horizon), alternative), effect, n
 
     def independence(seen: Array, said: Array) -> Outcome:
@@ -162,7 +154,7 @@ def direction_test(
         chance = special.chdtrc(1, total * phi**2)
         small = _needs_exact_table(rows, columns, total)
         excess, weight = _table_distribution(rows[small], columns[small], total[small])
-        seen_excess = (both - ratio(rows * columns, total))[small, None]
+        seen_excess = (both - safe_divide(rows * columns, total))[small, None]
         chance[small] = (weight * (abs(excess) >= abs(seen_excess) - 1e-9)).sum(axis=1)
         return total * phi**2, chance, phi, n
 
@@ -213,17 +205,17 @@ def pesaran_timmermann_test(
         both, rows, columns, total = _cross_table(moved, called)
         phi = _phi(both, rows, columns, total)
         # The published variance, V(P) - V(P*), reduces the statistic to this.
-        statistic = phi * ratio(total, np.sqrt(np.maximum(total - 1, 0)))
+        statistic = phi * safe_divide(total, np.sqrt(np.maximum(total - 1, 0)))
         if reach > 1:
             is_trial = abs(moved * called)
-            terms = is_trial * ((moved > 0) - ratio(rows, total)[:, None])
-            terms *= (called > 0) - ratio(columns, total)[:, None]
+            terms = is_trial * ((moved > 0) - safe_divide(rows, total)[:, None])
+            terms *= (called > 0) - safe_divide(columns, total)[:, None]
             # Centring keeps skill from passing for dependence, but over many lags it biases the
             # variance downwards.
-            mean = ratio(terms.sum(axis=1), total) * (horizon == 1)
+            mean = safe_divide(terms.sum(axis=1), total) * (horizon == 1)
             centered = terms - is_trial * mean[:, None]
             shared = overlap_variance(centered, reach) - dot(centered, centered)
-            statistic /= np.sqrt(1 + ratio(shared, dot(terms, terms)))
+            statistic /= np.sqrt(1 + safe_divide(shared, dot(terms, terms)))
         varies = (np.minimum(rows, columns) > 0) & (np.maximum(rows, columns) < total)
         lower, upper = normal_tails(statistic, 1.0 * varies)
         small = _needs_exact_table(rows, columns, total) & (horizon == 1)
@@ -267,7 +259,7 @@ def _cross_table(left: Array, right: Array) -> tuple[Array, Array, Array, Array]
 
 def _phi(both: Array, rows: Array, columns: Array, total: Array) -> Array:
     spread = np.sqrt(1.0 * rows * (total - rows) * columns * (total - columns))
-    return ratio(both * total - rows * columns, spread)
+    return safe_divide(both * total - rows * columns, spread)
 
 
 def _needs_exact_table(rows: Array, columns: Array, total: Array) -> Array:
@@ -282,10 +274,10 @@ def _table_distribution(rows: Array, columns: Array, total: Array) -> tuple[Arra
     rows, columns, total = rows[:, None], columns[:, None], total[:, None]
     log_ways = log_choose(rows, cell) + log_choose(total - rows, columns - cell)
     weight = np.exp(log_ways - log_ways.max(axis=1, keepdims=True))
-    return cell - ratio(rows * columns, total), weight / weight.sum(axis=1, keepdims=True)
+    return cell - safe_divide(rows * columns, total), weight / weight.sum(axis=1, keepdims=True)
 
 
 def _fisher_tails(both: Array, rows: Array, columns: Array, total: Array) -> Tails:
     excess, weight = _table_distribution(rows, columns, total)
-    above = excess - (both - ratio(rows * columns, total))[:, None]
+    above = excess - (both - safe_divide(rows * columns, total))[:, None]
     return (weight * (above < 0.5)).sum(axis=1), (weight * (above > -0.5)).sum(axis=1)

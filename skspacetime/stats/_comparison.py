@@ -10,22 +10,18 @@ import pandas as pd
 from scipy import special, stats
 
 from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.sites import (
+    as_floats,
+    count,
+    filled,
+    matched_tables,
+    safe_divide,
+    site_chunks,
+)
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._pvalues import check_alternative, coin_tails, pvalue, student_tails
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import (
-    Outcome,
-    as_floats,
-    as_tables,
-    count,
-    dot,
-    filled,
-    lagged_dot,
-    ratio,
-    rounding_noise,
-    run_test,
-    site_chunks,
-)
+from skspacetime.stats._sites import Outcome, dot, lagged_dot, rounding_noise, run_test
 
 _LOSS_POWERS = {"squared": 2, "absolute": 1}
 
@@ -91,7 +87,7 @@ def diebold_mariano_test(
 
     if not pooled:
         return run_test(kernel, observed=observed, forecast=forecast, rival=rival)
-    tables = as_tables(observed=observed, forecast=forecast, rival=rival)
+    tables = matched_tables(observed=observed, forecast=forecast, rival=rival)
     unit = max(np.fmax.reduce(abs(table), axis=None, initial=0) for table in tables) or 1.0
     totals, n = np.zeros((2, len(tables[0]))), np.zeros(len(tables[0]))
     for chunk in site_chunks(*tables):
@@ -111,7 +107,7 @@ def _compare_losses(ours: Array, theirs: Array, horizon: int, alternative: str) 
     n, gap = count(ours), ours - theirs
     total = filled(gap).sum(axis=1)
     unit = filled(abs(gap)).max(axis=1, keepdims=True)
-    centered = ratio(filled(gap - (total / n)[:, None]), unit)
+    centered = safe_divide(filled(gap - (total / n)[:, None]), unit)
     shared = sum(lagged_dot(centered, lag) for lag in range(1, min(horizon, gap.shape[1])))
     # Negative autocovariances could take the variance to zero or below, and reject anything.
     variance = dot(centered, centered) + 2 * np.maximum(shared, 0)
@@ -119,7 +115,7 @@ def _compare_losses(ours: Array, theirs: Array, horizon: int, alternative: str) 
     testable = (n > horizon) & (unit[:, 0] > 0)
     statistic = np.where(testable, total / unit[:, 0] * np.sqrt(correction / variance), 0.0)
     chance = pvalue(student_tails(statistic, np.where(testable, n - 1, 0)), alternative)
-    return statistic, chance, ratio(total, filled(ours + theirs).sum(axis=1)), n
+    return statistic, chance, safe_divide(total, filled(ours + theirs).sum(axis=1)), n
 
 
 def holm_correction(pvalues: Data) -> Data:

@@ -5,18 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from skspacetime._core.params import check_cells, check_choice, check_int, check_work
+from skspacetime._core.sites import count, filled, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import (
-    Outcome,
-    count,
-    dot,
-    filled,
-    lagged_dot,
-    ratio,
-    run_test,
-    standardized,
-)
+from skspacetime.stats._sites import Outcome, dot, lagged_dot, run_test, standardized
 
 
 def ljung_box_test(x: Data, lags: int = 10, *, n_params: int = 0) -> HypothesisResult:
@@ -54,14 +46,14 @@ def ljung_box_test(x: Data, lags: int = 10, *, n_params: int = 0) -> HypothesisR
         weighted, plain, used = np.zeros((3, len(values)))
         check_work(f"lags={lags}", values.shape[1], min(lags, values.shape[1]))
         for lag in range(1, min(lags + 1, values.shape[1])):
-            squared = ratio(lagged_dot(deviations, lag), squares) ** 2
+            squared = safe_divide(lagged_dot(deviations, lag), squares) ** 2
             pairs = lagged_dot(present, lag)
-            weighted += ratio(squared, pairs)
+            weighted += safe_divide(squared, pairs)
             plain += squared
             used += pairs > 0
         statistic = n * (n + 2.0) * weighted
         chance = np.where(used > n_params, special.chdtrc(used - n_params, statistic), 1.0)
-        return statistic, chance, np.sqrt(ratio(plain, used)), n
+        return statistic, chance, np.sqrt(safe_divide(plain, used)), n
 
     return run_test(kernel, x=x)
 
@@ -148,7 +140,7 @@ def _centered_gram(terms: Array, complete: Array) -> Array:
     """The correlation matrix of the terms over the complete rows."""
     terms = np.where(complete[:, None], terms, 0.0)
     raw_squares = np.einsum("skt,skt->sk", terms, terms)
-    terms -= ratio(terms.sum(axis=2), complete.sum(axis=1, keepdims=True))[..., None]
+    terms -= safe_divide(terms.sum(axis=2), complete.sum(axis=1, keepdims=True))[..., None]
     terms *= complete[:, None]
     gram = terms @ terms.transpose(0, 2, 1)
     squares = np.einsum("skk->sk", gram)
@@ -161,7 +153,7 @@ def _explained_share(gram: Array) -> tuple[Array, Array]:
     strength, directions = np.linalg.eigh(gram[:, :-1, :-1])
     kept = strength > 1e-10
     along = np.einsum("sij,si->sj", directions, gram[:, :-1, -1])
-    return np.minimum(ratio(along**2, strength * kept).sum(axis=1), 1), kept.sum(axis=1)
+    return np.minimum(safe_divide(along**2, strength * kept).sum(axis=1), 1), kept.sum(axis=1)
 
 
 def kpss_test(x: Data, lags: int | None = None) -> HypothesisResult:
@@ -193,8 +185,8 @@ def kpss_test(x: Data, lags: int | None = None) -> HypothesisResult:
         width = np.clip(width, 0, np.maximum(n - 1, 0)).astype(int)
         walk = np.cumsum(deviations, axis=1)
         wander = dot(walk, walk * ~np.isnan(values))
-        statistic = ratio(wander, n * _bartlett_sum(walk, width))
-        return statistic, _bridge_survival(statistic), ratio(statistic * (width + 1), n), n
+        statistic = safe_divide(wander, n * _bartlett_sum(walk, width))
+        return statistic, _bridge_survival(statistic), safe_divide(statistic * (width + 1), n), n
 
     return run_test(kernel, x=x)
 
@@ -205,7 +197,7 @@ def _bartlett_width(deviations: Array, n: Array) -> Array:
     for lag in range(1, pilot.max() + 1):
         covariance = 2 * lagged_dot(deviations, lag) * (lag <= pilot)
         level, slope = level + covariance, slope + lag * covariance
-    return np.floor(1.1447 * np.cbrt(ratio(slope**2, level**2) * n))
+    return np.floor(1.1447 * np.cbrt(safe_divide(slope**2, level**2) * n))
 
 
 def _bartlett_sum(walk: Array, width: Array) -> Array:

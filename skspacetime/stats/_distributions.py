@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import optimize, special, stats
 
 from skspacetime._core.params import check_int
+from skspacetime._core.sites import as_floats, count, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import Outcome, as_floats, count, ratio, run_test
+from skspacetime.stats._sites import Outcome, run_test
 
 _FAMILIES = {
     "normal": stats.norm,
@@ -93,9 +94,9 @@ class DistributionFit:
                 cell = np.searchsorted(edges, chosen) + size * np.arange(len(chosen))[:, None]
                 counts = np.bincount(cell[~np.isnan(chosen)], minlength=size * len(chosen))
                 squares[n_bins == size] = (counts.reshape(-1, size) ** 2).sum(axis=1)
-            statistic = np.maximum(ratio(squares * n_bins, n) - n, 0)
+            statistic = np.maximum(safe_divide(squares * n_bins, n) - n, 0)
             chance = special.chdtrc(n_bins - 1 - self.n_params, statistic)
-            return statistic, chance, np.sqrt(ratio(statistic, n)), n
+            return statistic, chance, np.sqrt(safe_divide(statistic, n)), n
 
         return run_test(kernel, x=x)
 

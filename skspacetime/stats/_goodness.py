@@ -7,10 +7,11 @@ import numpy as np
 from scipy import special, stats
 
 from skspacetime._core.params import check_int, make_rng
+from skspacetime._core.sites import count, filled, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._pvalues import groups
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import Outcome, count, dot, filled, ratio, run_test, standardized
+from skspacetime.stats._sites import Outcome, dot, run_test, standardized
 
 _BY_NAME = {"normal": stats.norm, "exponential": stats.expon, "uniform": stats.uniform}
 
@@ -52,7 +53,7 @@ def anderson_darling_test(x: Data, distribution: Any = "normal") -> HypothesisRe
         informative = np.ones(len(values), dtype=bool)
         if estimated:
             ordered = standardized(ordered)
-            deviation = np.sqrt(ratio(filled(ordered**2).sum(axis=1, keepdims=True), n - 1))
+            deviation = np.sqrt(safe_divide(filled(ordered**2).sum(axis=1, keepdims=True), n - 1))
             informative = (deviation[:, 0] > 0) & (n[:, 0] > 2)
             ordered = ordered / deviation
             log_below, log_above = special.log_ndtr(ordered), special.log_ndtr(-ordered)
@@ -150,4 +151,6 @@ def probability_plot_correlation(
 
 def _correlation(rows: Array, centered: Array) -> Array:
     rows = rows - rows.mean(axis=1, keepdims=True)
-    return np.minimum(ratio(rows @ centered, np.sqrt(dot(rows, rows) * (centered @ centered))), 1)
+    return np.minimum(
+        safe_divide(rows @ centered, np.sqrt(dot(rows, rows) * (centered @ centered))), 1
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skspacetime._core.params import check_int
+from skspacetime._core.sites import count, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._pvalues import (
     SMALL_SAMPLE,
@@ -18,16 +19,7 @@ from skspacetime.stats._pvalues import (
 )
 from skspacetime.stats._ranks import tie_groups
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import (
-    Outcome,
-    count,
-    dot,
-    ratio,
-    rounding_noise,
-    run_error_test,
-    run_test,
-    signs,
-)
+from skspacetime.stats._sites import Outcome, dot, rounding_noise, run_error_test, run_test, signs
 
 
 def sign_test(
@@ -69,7 +61,7 @@ def sign_test(
     def kernel(errors: Array, noise: Array) -> Outcome:
         sides, n = signs(errors, noise), count(errors)
         chance = pvalue(sign_tails(sides, horizon), alternative)
-        return (sides > 0).sum(axis=1), chance, ratio(sides.sum(axis=1), n), n
+        return (sides > 0).sum(axis=1), chance, safe_divide(sides.sum(axis=1), n), n
 
     return run_error_test(kernel, observed, forecast)
 
@@ -122,7 +114,7 @@ def signed_rank_test(
             lower[sites], upper[sites] = subset_sum_tails(
                 first[places] + last[places] + 2, (2 * statistic[sites]).astype(int), halves=False
             )
-        effect = ratio(balance + (n - trials) * sides.sum(axis=1), n * (n + 1) / 2)
+        effect = safe_divide(balance + (n - trials) * sides.sum(axis=1), n * (n + 1) / 2)
         return statistic, pvalue((lower, upper), alternative), effect, n
 
     return run_error_test(kernel, observed, forecast)
@@ -229,4 +221,4 @@ def _compare_scores(
             sites = same_size[rows]
             lower[sites], upper[sites] = subset_sum_tails(scores[rows], total[rows], halves=True)
     middle = n**2 / 2
-    return middle + excess, pvalue((lower, upper), alternative), ratio(excess, middle), n
+    return middle + excess, pvalue((lower, upper), alternative), safe_divide(excess, middle), n

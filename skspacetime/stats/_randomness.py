@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from skspacetime._core.params import check_choice, check_int
+from skspacetime._core.sites import count, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._association import correlate_ranks
 from skspacetime.stats._pvalues import (
@@ -21,10 +22,8 @@ from skspacetime.stats._ranks import centered_ranks
 from skspacetime.stats._result import HypothesisResult
 from skspacetime.stats._sites import (
     Outcome,
-    count,
     dot,
     lagged_dot,
-    ratio,
     rounding_noise,
     run_error_test,
     run_test,
@@ -73,13 +72,13 @@ def runs_test(
         latest = np.maximum.accumulate((sides != 0) * np.arange(sides.shape[1]), axis=1)
         carried = np.take_along_axis(sides, latest, axis=1)
         changes = (carried[:, 1:] * carried[:, :-1] < 0).sum(axis=1)
-        expected = ratio(2.0 * above * below, trials)
-        variance = ratio(expected * (expected - 1), trials - 1)
+        expected = safe_divide(2.0 * above * below, trials)
+        variance = safe_divide(expected * (expected - 1), trials - 1)
         lower, upper = normal_tails(changes - expected, variance)
         small = (variance > 0) & ((trials < SMALL_SAMPLE) | (np.minimum(above, below) < 10))
         lower[small], upper[small] = _runs_tails(changes[small] + 1, above[small], below[small])
-        statistic = ratio(changes - expected, np.sqrt(variance))
-        effect = np.where(trials > 1, ratio(changes, expected) - 1, 0.0)
+        statistic = safe_divide(changes - expected, np.sqrt(variance))
+        effect = np.where(trials > 1, safe_divide(changes, expected) - 1, 0.0)
         return statistic, pvalue((lower, upper), alternative), effect, count(errors)
 
     return run_error_test(kernel, observed, forecast)
@@ -150,10 +149,10 @@ def serial_correlation_test(
         chained = (paired[:, lag:] & paired[:, :-lag]).sum(axis=1)
         mean, variance = _serial_moments(ranks, 1.0 * n, 1.0 * pairs, chained)
         for shorter in range(1, min(horizon, ranks.shape[1])):
-            overlap = ratio(lagged_dot(ranks, shorter), squares)
-            variance = variance + 2 * overlap**2 * ratio(pairs * squares**2, 1.0 * n**2)
+            overlap = safe_divide(lagged_dot(ranks, shorter), squares)
+            variance = variance + 2 * overlap**2 * safe_divide(pairs * squares**2, 1.0 * n**2)
             # Dependent errors have a noisier mean, and centring on it lowers every product.
-            mean = mean - 2 * overlap * ratio(pairs * squares, 1.0 * n**2)
+            mean = mean - 2 * overlap * safe_divide(pairs * squares, 1.0 * n**2)
         lower, upper = normal_tails(product - mean, variance)
         exact = (variance > 0) & (n <= 8) & (horizon == 1)
         if exact.any():
@@ -165,8 +164,8 @@ def serial_correlation_test(
                     partial(_pair_products, place[earlier], place[earlier + lag]),
                     product[sites],
                 )
-        statistic = ratio(product - mean, np.sqrt(variance))
-        return statistic, pvalue((lower, upper), alternative), ratio(product, squares), pairs
+        statistic = safe_divide(product - mean, np.sqrt(variance))
+        return statistic, pvalue((lower, upper), alternative), safe_divide(product, squares), pairs
 
     return run_error_test(kernel, observed, forecast)
 
@@ -179,11 +178,12 @@ def _serial_moments(ranks: Array, n: Array, pairs: Array, chained: Array) -> tup
     """Mean and variance of the sum of products; ``chained`` pairs share a value with the next."""
     squares, fourths = dot(ranks, ranks), dot(ranks**2, ranks**2)
     two, three = n * (n - 1), n * (n - 1) * (n - 2)
-    mean = -pairs * ratio(squares, two)
+    mean = -pairs * safe_divide(squares, two)
     second = (
-        pairs * ratio(squares**2 - fourths, two)
-        + 2 * chained * ratio(2 * fourths - squares**2, three)
-        + (pairs * (pairs - 1) - 2 * chained) * ratio(3 * squares**2 - 6 * fourths, three * (n - 3))
+        pairs * safe_divide(squares**2 - fourths, two)
+        + 2 * chained * safe_divide(2 * fourths - squares**2, three)
+        + (pairs * (pairs - 1) - 2 * chained)
+        * safe_divide(3 * squares**2 - 6 * fourths, three * (n - 3))
     )
     return mean, np.where(second > mean**2 * (1 + 1e-9), second - mean**2, 0.0)
 

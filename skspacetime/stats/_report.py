@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.params import check_choice
+from skspacetime._core.sites import as_floats, count, filled, matched_tables
+from skspacetime._core.time_blocks import block_codes, calendar_days, split_blocks
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._association import direction_test, spearman_test
 from skspacetime.stats._location import (
@@ -16,15 +18,6 @@ from skspacetime.stats._location import (
     signed_rank_test,
 )
 from skspacetime.stats._randomness import runs_test
-from skspacetime.stats._sites import (
-    as_floats,
-    as_tables,
-    block_codes,
-    calendar_days,
-    count,
-    filled,
-    split_blocks,
-)
 
 _LEVELS = {"10%": 0.10, "5%": 0.05}
 
@@ -80,7 +73,7 @@ def clark_report(
         raise ValueError("forecasts is empty; pass at least one model's forecasts.")
     seen = as_floats("observed", observed)
     tables = {
-        name: as_tables(observed=observed, **{f"forecasts[{name!r}]": forecast})[1]
+        name: matched_tables(observed=observed, **{f"forecasts[{name!r}]": forecast})[1]
         for name, forecast in forecasts.items()
     }
     for table in tables.values():
