@@ -104,3 +104,10 @@ def filled(values: Array) -> Array:
 def safe_divide(top: Array, bottom: Array) -> Array:
     """``top / bottom``, and zero where there is nothing to divide by."""
     return np.where(bottom > 0, top / np.where(bottom > 0, bottom, 1), 0.0)
+
+
+def medians(values: Array) -> Array:
+    """Each site's median, as a column."""
+    n = count(values)[:, None]
+    middle = np.take_along_axis(np.sort(values), np.hstack([(n - 1) // 2, n // 2]), axis=1)
+    return middle.mean(axis=1, keepdims=True)

@@ -14,11 +14,6 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def slices(length: int, size: int) -> list[slice]:
-    size = max(size, 1)
-    return [slice(first, first + size) for first in range(0, length, size)]
-
-
 def map_in_threads(task: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """``task`` of each item, in order. It pays only if the task releases the GIL."""
     n_threads = min(len(items), _free_cores()) if len(items) > 1 else 1

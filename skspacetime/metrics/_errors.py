@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.params import check_choice
-from skspacetime._core.sites import count, filled, matched_tables, safe_divide, site_chunks
+from skspacetime._core.sites import count, filled, matched_tables, medians, safe_divide, site_chunks
 from skspacetime._core.typing import Array, Data
 
 
@@ -125,9 +125,7 @@ def _median_relative(per_site: bool, **named: Data) -> Data:
     if not per_site:
         errors = errors[~np.isnan(errors)]
         return float(np.median(errors)) if errors.size else np.nan
-    n = count(errors.T)
-    middle = np.take_along_axis(np.sort(errors, axis=0), np.array([(n - 1) // 2, n // 2]), axis=0)
-    return _by_site(middle.mean(axis=0), next(iter(named.values())))
+    return _by_site(medians(errors.T)[:, 0], next(iter(named.values())))
 
 
 def _by_site(figures: Array, observed: Data) -> Data:

@@ -134,7 +134,7 @@ def score_forecast(
         check_choice("name", name, [*ERRORS, *TESTS])
     check_choice("measure", measure, MEASURES)
     check_float("alpha", alpha, 0, 1)
-    check_int("horizon", horizon)
+    horizon = check_int("horizon", horizon)
     seen, said = matched_tables(observed=observed, forecast=forecast)
     scores = {name: 0.0 - ERRORS[name](seen, said) for name in names if name in ERRORS}
     tests = [name for name in names if name in TESTS]

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skspacetime._core.blocks import slices
 from skspacetime._core.params import check_cells
-from skspacetime._core.threads import map_in_threads, slices
+from skspacetime._core.threads import map_in_threads
 from skspacetime._core.typing import Array
 from skspacetime.starima._estimation import HUBER_THRESHOLD
 from skspacetime.starima._features import Signals, feature_array, feature_labels

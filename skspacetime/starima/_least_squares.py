@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skspacetime._core.blocks import slices
 from skspacetime._core.sampling import spread_evenly
-from skspacetime._core.threads import map_in_threads, slices
+from skspacetime._core.threads import map_in_threads
 from skspacetime._core.typing import Array
 from skspacetime.starima._moments import Sample, lag_moments, site_moments
 from skspacetime.starima._operators import Weights

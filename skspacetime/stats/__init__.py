@@ -11,6 +11,7 @@ from skspacetime.stats._comparison import (
     friedman_test,
     holm_correction,
 )
+from skspacetime.stats._confidence_set import ConfidenceSet, model_confidence_set
 from skspacetime.stats._diagnostics import arch_lm_test, kpss_test, ljung_box_test, tsay_test
 from skspacetime.stats._distributions import DistributionFit, apd_curves, fit_distributions
 from skspacetime.stats._goodness import anderson_darling_test, probability_plot_correlation
@@ -25,6 +26,7 @@ from skspacetime.stats._report import clark_report
 from skspacetime.stats._result import HypothesisResult
 
 __all__ = [
+    "ConfidenceSet",
     "DistributionFit",
     "FriedmanResult",
     "HypothesisResult",
@@ -40,6 +42,7 @@ __all__ = [
     "holm_correction",
     "kpss_test",
     "ljung_box_test",
+    "model_confidence_set",
     "pesaran_timmermann_test",
     "probability_plot_correlation",
     "rank_sum_test",

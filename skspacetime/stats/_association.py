@@ -9,6 +9,7 @@ from scipy import special
 from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.sites import count, safe_divide
 from skspacetime._core.typing import Array, Data
+from skspacetime.stats._blocks import WithTerms, run_block_test
 from skspacetime.stats._pvalues import (
     SMALL_SAMPLE,
     Tails,
@@ -30,13 +31,18 @@ _REFERENCES = ("forecast", "observed", "zero")
 
 
 def spearman_test(
-    observed: Data, forecast: Data, *, differences: bool = False, alternative: str = "two-sided"
+    observed: Data,
+    forecast: Data,
+    *,
+    differences: bool = False,
+    alternative: str = "two-sided",
+    blocks: Data | None = None,
+    pooled: bool = False,
 ) -> HypothesisResult:
     """Spearman's rank correlation of observations and forecasts, or of their changes.
 
     The p-value is exact up to 9 pairs (7 with ties) and from Student's t beyond. It presumes that
-    one of the two series is serially independent; on the levels of real traffic, trust the
-    correlation and not the p-value.
+    one of the two series is serially independent; on the levels of real traffic, pass ``blocks``.
 
     Parameters
     ----------
@@ -47,6 +53,12 @@ def spearman_test(
         neighbours dependent, so the degrees of freedom shrink by Bartlett's formula at lag one.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the correlation under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
 
     Returns
     -------
@@ -62,13 +74,13 @@ def spearman_test(
     check_choice("differences", differences, (False, True))
     check_alternative(alternative)
 
-    def kernel(seen: Array, said: Array) -> Outcome:
+    def kernel(seen: Array, said: Array) -> WithTerms:
         noises = rounding_noise(seen), rounding_noise(said)
         if differences:
             seen, said = seen - _delayed(seen, 1), said - _delayed(said, 1)
         return correlate_ranks(seen, said, noises, alternative, differenced=differences)
 
-    return run_test(kernel, observed=observed, forecast=forecast)
+    return run_block_test(kernel, blocks, pooled, alternative, observed=observed, forecast=forecast)
 
 
 def correlate_ranks(
@@ -77,7 +89,7 @@ def correlate_ranks(
     noises: tuple[Array, Array],
     alternative: str,
     differenced: bool = False,
-) -> Outcome:
+) -> WithTerms:
     """Spearman's test of two arrays that have the same gaps."""
     n = count(left)
     x, y = centered_ranks(left, noises[0]), centered_ranks(right, noises[1])
@@ -95,7 +107,8 @@ def correlate_ranks(
             lower[sites], upper[sites] = permutation_tails(
                 xs[rows[0]], partial(np.inner, ys[rows[0]]), product[sites]
             )
-    return rho, pvalue((lower, upper), alternative), rho, n
+    outcome = rho, pvalue((lower, upper), alternative), rho, n
+    return outcome, lambda: x * y * safe_divide(n, scale)[:, None] + 0 * left
 
 
 def direction_test(
@@ -105,6 +118,8 @@ def direction_test(
     against: str = "forecast",
     horizon: int = 1,
     alternative: str = "greater",
+    blocks: Data | None = None,
+    pooled: bool = False,
 ) -> HypothesisResult:
     """Test whether the forecast calls the direction of change better than a coin does.
 
@@ -122,6 +137,12 @@ def direction_test(
         above 1 it is a normal approximation that allows for overlap.
     alternative : {"greater", "two-sided", "less"}, default="greater"
         The sign of the effect size under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
 
     Returns
     -------
@@ -129,7 +150,8 @@ def direction_test(
         The statistic is the number of agreements. The effect size is agreements minus
         disagreements, as a share of the rows in which the observations moved. ``independence`` is
         the 2x2 χ² test of each trial against the one ``horizon`` rows before, with φ as its effect
-        size; where it rejects, the p-value cannot be trusted.
+        size; where it rejects, the p-value cannot be trusted. Blocks need no such check, and leave
+        it None.
 
     Examples
     --------
@@ -138,16 +160,17 @@ def direction_test(
     >>> result.statistic, result.n, result.independence.pvalue
     (5.0, 6, 1.0)
     """
-    _check_options(against, horizon, alternative)
+    horizon = _check_options(against, horizon, alternative)
 
-    def agreement(seen: Array, said: Array) -> Outcome:
-        moved, called, n = _directions(seen, said, against, horizon)
+    def agreement(seen: Array, said: Array) -> WithTerms:
+        moved, called, changes = _directions(seen, said, against, horizon)
         hits = moved * called
         effect = safe_divide(hits.sum(axis=1), np.count_nonzero(moved, axis=1))
-        return (hits > 0).sum(axis=1), pvalue(sign_tails(hits, horizon), alternative), effect, n
+        chance = pvalue(sign_tails(hits, horizon), alternative)
+        return ((hits > 0).sum(axis=1), chance, effect, count(changes)), lambda: hits + 0 * changes
 
     def independence(seen: Array, said: Array) -> Outcome:
-        moved, called, n = _directions(seen, said, against, horizon)
+        moved, called, changes = _directions(seen, said, against, horizon)
         hits = moved * called
         both, rows, columns, total = _cross_table(hits[:, horizon:], hits[:, :-horizon])
         phi = _phi(both, rows, columns, total)
@@ -156,9 +179,13 @@ def direction_test(
         excess, weight = _table_distribution(rows[small], columns[small], total[small])
         seen_excess = (both - safe_divide(rows * columns, total))[small, None]
         chance[small] = (weight * (abs(excess) >= abs(seen_excess) - 1e-9)).sum(axis=1)
-        return total * phi**2, chance, phi, n
+        return total * phi**2, chance, phi, count(changes)
 
-    result = run_test(agreement, observed=observed, forecast=forecast)
+    result = run_block_test(
+        agreement, blocks, pooled, alternative, horizon, observed=observed, forecast=forecast
+    )
+    if result.n_blocks is not None:
+        return result
     return replace(
         result, independence=run_test(independence, observed=observed, forecast=forecast)
     )
@@ -171,6 +198,8 @@ def pesaran_timmermann_test(
     against: str = "forecast",
     horizon: int = 1,
     alternative: str = "greater",
+    blocks: Data | None = None,
+    pooled: bool = False,
 ) -> HypothesisResult:
     """Test whether the forecast direction says anything about the observed direction.
 
@@ -190,6 +219,12 @@ def pesaran_timmermann_test(
         and allows for overlap.
     alternative : {"greater", "two-sided", "less"}, default="greater"
         The sign of the effect size under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
 
     Returns
     -------
@@ -197,19 +232,19 @@ def pesaran_timmermann_test(
         The statistic is standard normal under the null hypothesis. The effect size is the
         correlation φ of the two directions.
     """
-    _check_options(against, horizon, alternative)
+    horizon = _check_options(against, horizon, alternative)
     reach = max(horizon, 2) if against == "forecast" else horizon
 
-    def kernel(seen: Array, said: Array) -> Outcome:
-        moved, called, n = _directions(seen, said, against, horizon)
+    def kernel(seen: Array, said: Array) -> WithTerms:
+        moved, called, changes = _directions(seen, said, against, horizon)
         both, rows, columns, total = _cross_table(moved, called)
         phi = _phi(both, rows, columns, total)
         # The published variance, V(P) - V(P*), reduces the statistic to this.
         statistic = phi * safe_divide(total, np.sqrt(np.maximum(total - 1, 0)))
+        is_trial = abs(moved * called)
+        terms = is_trial * ((moved > 0) - safe_divide(rows, total)[:, None])
+        terms *= (called > 0) - safe_divide(columns, total)[:, None]
         if reach > 1:
-            is_trial = abs(moved * called)
-            terms = is_trial * ((moved > 0) - safe_divide(rows, total)[:, None])
-            terms *= (called > 0) - safe_divide(columns, total)[:, None]
             # Centring keeps skill from passing for dependence, but over many lags it biases the
             # variance downwards.
             mean = safe_divide(terms.sum(axis=1), total) * (horizon == 1)
@@ -222,15 +257,18 @@ def pesaran_timmermann_test(
         lower[small], upper[small] = _fisher_tails(
             both[small], rows[small], columns[small], total[small]
         )
-        return statistic, pvalue((lower, upper), alternative), phi, n
+        outcome = statistic, pvalue((lower, upper), alternative), phi, count(changes)
+        return outcome, lambda: terms + 0 * changes
 
-    return run_test(kernel, observed=observed, forecast=forecast)
+    return run_block_test(
+        kernel, blocks, pooled, alternative, horizon, observed=observed, forecast=forecast
+    )
 
 
-def _check_options(against: str, horizon: int, alternative: str) -> None:
+def _check_options(against: str, horizon: int, alternative: str) -> int:
     check_choice("against", against, _REFERENCES)
-    check_int("horizon", horizon)
     check_alternative(alternative)
+    return check_int("horizon", horizon)
 
 
 def _delayed(values: Array, lag: int) -> Array:
@@ -240,14 +278,14 @@ def _delayed(values: Array, lag: int) -> Array:
 
 
 def _directions(seen: Array, said: Array, against: str, horizon: int) -> tuple[Array, Array, Array]:
-    """The observed and the forecast direction of each row, and how many rows have them."""
+    """The observed and the forecast direction of each row, and the observed change."""
     noise = rounding_noise(seen)
     if against == "forecast":
         seen, said = seen - _delayed(seen, 1), said - _delayed(said, 1)
     elif against == "observed":
         last = _delayed(seen, horizon)
         seen, said = seen - last, said - last
-    return signs(seen, noise), signs(said, noise), count(seen)
+    return signs(seen, noise), signs(said, noise), seen
 
 
 def _cross_table(left: Array, right: Array) -> tuple[Array, Array, Array, Array]:

@@ -1,7 +1,7 @@
 """Tests that compare forecasters with one another."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import permutations
 from typing import Any
 
@@ -19,9 +19,10 @@ from skspacetime._core.sites import (
     site_chunks,
 )
 from skspacetime._core.typing import Array, Data
+from skspacetime.stats._blocks import WithTerms, run_block_test
 from skspacetime.stats._pvalues import check_alternative, coin_tails, pvalue, student_tails
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import Outcome, dot, lagged_dot, rounding_noise, run_test
+from skspacetime.stats._sites import Outcome, dot, lagged_dot, rounding_noise
 
 _LOSS_POWERS = {"squared": 2, "absolute": 1}
 
@@ -35,11 +36,13 @@ def diebold_mariano_test(
     horizon: int = 1,
     pooled: bool = False,
     alternative: str = "two-sided",
+    blocks: Data | None = None,
 ) -> HypothesisResult:
     """Test whether two forecasts are equally accurate.
 
     The statistic has the small-sample correction of Harvey, Leybourne and Newbold, and the
-    p-value is from Student's t.
+    p-value is from Student's t. That presumes errors uncorrelated beyond ``horizon``, which those
+    of real traffic are not: pass ``blocks="auto"``.
 
     Parameters
     ----------
@@ -55,6 +58,9 @@ def diebold_mariano_test(
         Correlation between sites then does no harm.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         "less" looks for ``forecast`` having the smaller loss.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
 
     Returns
     -------
@@ -72,21 +78,24 @@ def diebold_mariano_test(
     True
     """
     power = _LOSS_POWERS[check_choice("loss", loss, _LOSS_POWERS)]
-    check_int("horizon", horizon)
+    horizon = check_int("horizon", horizon)
     check_choice("pooled", pooled, (False, True))
     check_alternative(alternative)
 
-    def compare(ours: Array, theirs: Array) -> Outcome:
-        return _compare_losses(ours, theirs, horizon, alternative)
+    def compare(ours: Array, theirs: Array) -> WithTerms:
+        return _compare_losses(ours, theirs, horizon, alternative), lambda: ours - theirs
 
-    def kernel(seen: Array, said: Array, other: Array) -> Outcome:
+    def kernel(seen: Array, said: Array, other: Array) -> WithTerms:
         ours, theirs = _error_sizes(seen, said, other)
         unit = filled(np.maximum(ours, theirs)).max(axis=1, keepdims=True)
         unit[unit == 0] = 1
         return compare((ours / unit) ** power, (theirs / unit) ** power)
 
+    run = partial(
+        run_block_test, blocks=blocks, pooled=False, alternative=alternative, horizon=horizon
+    )
     if not pooled:
-        return run_test(kernel, observed=observed, forecast=forecast, rival=rival)
+        return run(kernel, observed=observed, forecast=forecast, rival=rival)
     tables = matched_tables(observed=observed, forecast=forecast, rival=rival)
     unit = max(np.fmax.reduce(abs(table), axis=None, initial=0) for table in tables) or 1.0
     totals, n = np.zeros((2, len(tables[0]))), np.zeros(len(tables[0]))
@@ -95,7 +104,12 @@ def diebold_mariano_test(
         totals += filled((sizes / unit) ** power).sum(axis=1)
         n += count(chunk[0].T)
     ours, theirs = totals / np.where(n > 0, n, np.nan)
-    return run_test(compare, forecast=ours, rival=theirs)
+    # As a Series, so that the rows keep their days.
+    return run(compare, forecast=pd.Series(ours, _index_of(observed)), rival=theirs)
+
+
+def _index_of(data: Data) -> pd.Index | None:
+    return data.index if isinstance(data, pd.Series | pd.DataFrame) else None
 
 
 def _error_sizes(seen: Array, said: Array, other: Array) -> tuple[Array, Array]:

@@ -36,8 +36,8 @@ def ljung_box_test(x: Data, lags: int = 10, *, n_params: int = 0) -> HypothesisR
     >>> ljung_box_test(np.sin(np.arange(100) / 5)).pvalue < 0.001
     True
     """
-    check_int("lags", lags)
-    check_int("n_params", n_params, 0, lags - 1)
+    lags = check_int("lags", lags)
+    n_params = check_int("n_params", n_params, 0, lags - 1)
 
     def kernel(values: Array) -> Outcome:
         n, present = count(values), 1.0 * ~np.isnan(values)
@@ -75,7 +75,7 @@ def arch_lm_test(x: Data, lags: int = 4, *, center: bool = False) -> HypothesisR
     HypothesisResult
         The statistic is n R², and the effect size R².
     """
-    check_int("lags", lags, 1, 1000)
+    lags = check_int("lags", lags, 1, 1000)
     check_choice("center", center, (False, True))
 
     def kernel(values: Array) -> Outcome:
@@ -109,7 +109,7 @@ def tsay_test(x: Data, lags: int = 4) -> HypothesisResult:
         The statistic is F. The effect size is the share of the linear model's residual variance
         that the products explain.
     """
-    check_int("lags", lags, 1, 20)
+    lags = check_int("lags", lags, 1, 20)
 
     def kernel(values: Array) -> Outcome:
         windows, complete = _windows(standardized(values), lags)
@@ -177,7 +177,7 @@ def kpss_test(x: Data, lags: int | None = None) -> HypothesisResult:
         series, and about 0.1 for a straight line.
     """
     if lags is not None:
-        check_int("lags", lags, 0)
+        lags = check_int("lags", lags, 0)
 
     def kernel(values: Array) -> Outcome:
         n, deviations = count(values), filled(standardized(values))

@@ -81,7 +81,7 @@ class DistributionFit:
         """
         fewest = self.n_params + 2
         if bins is not None:
-            check_int("bins", bins, fewest, 10_000)
+            bins = check_int("bins", bins, fewest, 10_000)
 
         def kernel(values: Array) -> Outcome:
             n = count(values)
@@ -253,7 +253,7 @@ def apd_curves(
     DataFrame
         Indexed by amplitude, with the column "empirical" and then one for each fit.
     """
-    check_int("n_points", n_points, 2)
+    n_points = check_int("n_points", n_points, 2)
     sizes = np.sort(abs(_one_series(x)))
     amplitudes = np.linspace(0, sizes[-1], n_points, endpoint=False)
     curves = {"empirical": 1 - np.searchsorted(sizes, amplitudes, "right") / len(sizes)}

@@ -121,7 +121,7 @@ def probability_plot_correlation(
         The statistic is the correlation r, near 1 for a good fit. The effect size is 1 - r².
     """
     law = _as_distribution(distribution)
-    check_int("n_simulations", n_simulations, 0)
+    n_simulations = check_int("n_simulations", n_simulations, 0)
     seed = int(make_rng(random_state).integers(2**62))
 
     @cache

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from skspacetime._core.params import check_int
-from skspacetime._core.sites import count, safe_divide
+from skspacetime._core.params import check_choice, check_int
+from skspacetime._core.sites import count, medians, safe_divide
 from skspacetime._core.typing import Array, Data
+from skspacetime.stats._blocks import WithTerms, run_block_test
 from skspacetime.stats._pvalues import (
     SMALL_SAMPLE,
     check_alternative,
@@ -19,7 +20,13 @@ from skspacetime.stats._pvalues import (
 )
 from skspacetime.stats._ranks import tie_groups
 from skspacetime.stats._result import HypothesisResult
-from skspacetime.stats._sites import Outcome, dot, rounding_noise, run_error_test, run_test, signs
+from skspacetime.stats._sites import (
+    Outcome,
+    dot,
+    on_errors,
+    rounding_noise,
+    signs,
+)
 
 
 def sign_test(
@@ -28,6 +35,8 @@ def sign_test(
     *,
     horizon: int = 1,
     alternative: str = "two-sided",
+    blocks: Data | None = None,
+    pooled: bool = False,
 ) -> HypothesisResult:
     """Test whether the forecast is too low as often as it is too high.
 
@@ -42,6 +51,12 @@ def sign_test(
         above 1 it is a normal approximation that allows for overlapping errors.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
 
     Returns
     -------
@@ -55,15 +70,17 @@ def sign_test(
     >>> sign_test([5, 7, 6, 9, 8, 7], [4, 5, 5, 7, 7, 6])
     HypothesisResult(statistic=6.0, pvalue=0.03125, effect_size=1.0, n=6)
     """
-    check_int("horizon", horizon)
+    horizon = check_int("horizon", horizon)
     check_alternative(alternative)
 
-    def kernel(errors: Array, noise: Array) -> Outcome:
+    def kernel(errors: Array, noise: Array) -> WithTerms:
         sides, n = signs(errors, noise), count(errors)
         chance = pvalue(sign_tails(sides, horizon), alternative)
-        return (sides > 0).sum(axis=1), chance, safe_divide(sides.sum(axis=1), n), n
+        outcome = (sides > 0).sum(axis=1), chance, safe_divide(sides.sum(axis=1), n), n
+        return outcome, lambda: sides + 0 * errors
 
-    return run_error_test(kernel, observed, forecast)
+    of_inputs, named = on_errors(kernel, observed, forecast)
+    return run_block_test(of_inputs, blocks, pooled, alternative, horizon, **named)
 
 
 def signed_rank_test(
@@ -72,6 +89,8 @@ def signed_rank_test(
     *,
     horizon: int = 1,
     alternative: str = "two-sided",
+    blocks: Data | None = None,
+    pooled: bool = False,
 ) -> HypothesisResult:
     """Wilcoxon's test of whether the errors are symmetric about zero.
 
@@ -89,6 +108,12 @@ def signed_rank_test(
         and allows for overlapping errors.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
 
     Returns
     -------
@@ -96,10 +121,10 @@ def signed_rank_test(
         The statistic is the rank sum of the positive errors. The effect size is the rank-biserial
         correlation, from -1 to 1, in which zero errors keep the lowest ranks.
     """
-    check_int("horizon", horizon)
+    horizon = check_int("horizon", horizon)
     check_alternative(alternative)
 
-    def kernel(errors: Array, noise: Array) -> Outcome:
+    def kernel(errors: Array, noise: Array) -> WithTerms:
         sides = signs(errors, noise)
         order, first, last = tie_groups(np.where(sides == 0, np.nan, abs(errors)), noise)
         signed = np.empty(errors.shape)
@@ -115,19 +140,27 @@ def signed_rank_test(
                 first[places] + last[places] + 2, (2 * statistic[sites]).astype(int), halves=False
             )
         effect = safe_divide(balance + (n - trials) * sides.sum(axis=1), n * (n + 1) / 2)
-        return statistic, pvalue((lower, upper), alternative), effect, n
+        outcome = statistic, pvalue((lower, upper), alternative), effect, n
+        return outcome, lambda: safe_divide(signed, trials[:, None]) + 0 * errors
 
-    return run_error_test(kernel, observed, forecast)
+    of_inputs, named = on_errors(kernel, observed, forecast)
+    return run_block_test(of_inputs, blocks, pooled, alternative, horizon, **named)
 
 
 def rank_sum_test(
-    observed: Data, forecast: Data, *, alternative: str = "two-sided"
+    observed: Data,
+    forecast: Data,
+    *,
+    alternative: str = "two-sided",
+    blocks: Data | None = None,
+    pooled: bool = False,
 ) -> HypothesisResult:
     """The Wilcoxon-Mann-Whitney test of whether observations and forecasts have one location.
 
     The p-value is exact below 50 pairs (up to 20 with ties), and otherwise a normal approximation
     corrected for ties and continuity. It treats the two series as independent samples, which makes
-    it conservative for a forecast that follows the observations.
+    it conservative for a forecast that follows the observations. With ``blocks`` they are swapped
+    block by block, which respects the pairing.
 
     Parameters
     ----------
@@ -135,6 +168,12 @@ def rank_sum_test(
         A row that is missing in either is skipped in both.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
 
     Returns
     -------
@@ -144,23 +183,30 @@ def rank_sum_test(
     """
     check_alternative(alternative)
 
-    def kernel(seen: Array, said: Array) -> Outcome:
+    def kernel(seen: Array, said: Array) -> WithTerms:
         order, first, last = tie_groups(np.hstack([seen, said]), rounding_noise(seen))
-        is_observed = order < seen.shape[1]
-        return _compare_scores(first + last + 2, 2, is_observed, count(seen), 20, alternative)
+        scores, is_observed = first + last + 2, order < seen.shape[1]
+        outcome = _compare_scores(scores, 2, is_observed, count(seen), 20, alternative)
+        return outcome, lambda: _score_gaps(scores / 2, order, seen)
 
-    return run_test(kernel, observed=observed, forecast=forecast)
+    return run_block_test(kernel, blocks, pooled, alternative, observed=observed, forecast=forecast)
 
 
 def siegel_tukey_test(
-    observed: Data, forecast: Data, *, alternative: str = "two-sided"
+    observed: Data,
+    forecast: Data,
+    *,
+    alternative: str = "two-sided",
+    blocks: Data | None = None,
+    pooled: bool = False,
+    center: bool = False,
 ) -> HypothesisResult:
     """Test whether observations and forecasts are equally spread out.
 
     Ranks are dealt from both ends of the pooled sample inwards, and tied values share the mean of
-    theirs. The test presumes equal locations, so read it after :func:`rank_sum_test`. The p-value
-    is exact below 50 pairs (up to 12 with ties), and otherwise a normal approximation corrected
-    for ties and continuity.
+    theirs. The test presumes equal locations: without ``center``, a constant far below the data
+    passes it. The p-value is exact below 50 pairs (up to 12 with ties), and otherwise a normal
+    approximation corrected for ties and continuity.
 
     Parameters
     ----------
@@ -168,6 +214,15 @@ def siegel_tukey_test(
         A row that is missing in either is skipped in both.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
+    blocks : "auto", int or array-like of shape (time,), optional
+        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
+        rows, with these labels, or chosen from the days and the dependence.
+    pooled : bool, default=False
+        Give one result for the whole network, from blocks ("auto" unless given) that hold all
+        sites. Its statistic and effect size are the sites' mean effect size.
+    center : bool, default=False
+        Subtract each series' median first, so that only spread is compared. The p-value is then
+        approximate.
 
     Returns
     -------
@@ -175,11 +230,14 @@ def siegel_tukey_test(
         The statistic is the forecasts' U under these ranks. The effect size, from -1 to 1, is
         positive when the observations spread wider than the forecasts.
     """
+    check_choice("center", center, (False, True))
     check_alternative(alternative)
 
-    def kernel(seen: Array, said: Array) -> Outcome:
-        order, first, last = tie_groups(np.hstack([seen, said]), rounding_noise(seen))
-        n = count(seen)
+    def kernel(seen: Array, said: Array) -> WithTerms:
+        noise, n = rounding_noise(seen), count(seen)
+        if center:
+            seen, said = seen - medians(seen), said - medians(said)
+        order, first, last = tie_groups(np.hstack([seen, said]), noise)
         from_bottom = np.arange(order.shape[1])
         from_top = 2 * n[:, None] - 1 - from_bottom
         dealt = np.where(
@@ -190,10 +248,18 @@ def siegel_tukey_test(
         running = np.zeros((len(order), order.shape[1] + 1), dtype=np.int64)
         np.cumsum(dealt, axis=1, out=running[:, 1:])
         shared = np.take_along_axis(running, last + 1, 1) - np.take_along_axis(running, first, 1)
-        is_forecast = order >= seen.shape[1]
-        return _compare_scores(shared, last - first + 1, is_forecast, n, 12, alternative)
+        n_tied, is_forecast = last - first + 1, order >= seen.shape[1]
+        outcome = _compare_scores(shared, n_tied, is_forecast, n, 12, alternative)
+        return outcome, lambda: -_score_gaps(shared / n_tied, order, seen)
 
-    return run_test(kernel, observed=observed, forecast=forecast)
+    return run_block_test(kernel, blocks, pooled, alternative, observed=observed, forecast=forecast)
+
+
+def _score_gaps(scores: Array, order: Array, seen: Array) -> Array:
+    """Each observation's score less its forecast's, whose sign flips if the two are swapped."""
+    by_row = np.empty(scores.shape)
+    np.put_along_axis(by_row, order, scores, axis=1)
+    return safe_divide(np.subtract(*np.hsplit(by_row, 2)), count(seen)[:, None]) + 0 * seen
 
 
 def _compare_scores(

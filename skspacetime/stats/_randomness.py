@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from skspacetime._core.params import check_choice, check_int
-from skspacetime._core.sites import count, safe_divide
+from skspacetime._core.sites import count, medians, safe_divide
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._association import correlate_ranks
 from skspacetime.stats._pvalues import (
@@ -61,7 +61,7 @@ def runs_test(
         The statistic is the standardised number of runs. The effect size is the relative excess
         of sign changes over chance, from -1 (the sign never changes) to 1 (it always does).
     """
-    check_int("horizon", horizon)
+    horizon = check_int("horizon", horizon)
     check_alternative(alternative)
 
     def kernel(errors: Array, noise: Array) -> Outcome:
@@ -132,8 +132,8 @@ def serial_correlation_test(
         The statistic is standard normal under the null hypothesis. The effect size is the rank
         autocorrelation, and ``n`` the number of pairs.
     """
-    check_int("lag", lag)
-    check_int("horizon", horizon)
+    lag = check_int("lag", lag)
+    horizon = check_int("horizon", horizon)
     check_alternative(alternative)
     if lag < horizon:
         raise ValueError(
@@ -221,15 +221,13 @@ def constant_variance_test(
         The statistic and the effect size are the rank correlation.
     """
     check_choice("against", against, ("time", "forecast"))
-    check_int("horizon", horizon)
+    horizon = check_int("horizon", horizon)
     check_alternative(alternative)
 
     def correlate_spread(errors: Array, noise: Array, driver: Array) -> Outcome:
         errors, driver = errors[:, ::horizon], driver[:, ::horizon]
-        n = count(errors)[:, None]
-        middle = np.take_along_axis(np.sort(errors), np.hstack([(n - 1) // 2, n // 2]), axis=1)
-        spread = abs(errors - middle.mean(axis=1, keepdims=True))
-        return correlate_ranks(spread, driver, (noise, rounding_noise(driver)), alternative)
+        spread = abs(errors - medians(errors))
+        return correlate_ranks(spread, driver, (noise, rounding_noise(driver)), alternative)[0]
 
     def with_time(errors: Array, noise: Array) -> Outcome:
         time = np.where(np.isnan(errors), np.nan, np.arange(errors.shape[1]))

@@ -24,6 +24,9 @@ class HypothesisResult:
         How many values, pairs or changes were usable.
     independence : HypothesisResult or None
         For :func:`direction_test` only: the check that its trials are independent.
+    n_blocks : int, ndarray or None
+        With ``blocks``, how many held a value. No p-value can be below ``2 ** -n_blocks``, or twice
+        that if it is two-sided, so five blocks or fewer cannot reject at 5%.
     """
 
     statistic: Any
@@ -31,3 +34,4 @@ class HypothesisResult:
     effect_size: Any
     n: Any
     independence: "HypothesisResult | None" = field(default=None, repr=False)
+    n_blocks: Any = field(default=None, repr=False, kw_only=True)

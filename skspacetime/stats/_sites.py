@@ -1,13 +1,15 @@
 """Running a test over every site. A kernel gets (sites, time) arrays, a few sites at a time."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from skspacetime._core.sites import count, filled, matched_tables, safe_divide, site_chunks
 from skspacetime._core.typing import Array, Data
 from skspacetime.stats._result import HypothesisResult
+
+T = TypeVar("T")
 
 Outcome: TypeAlias = tuple[Array, Array, Array, Array]
 """The statistic, p-value, effect size and sample size of each site."""
@@ -19,25 +21,37 @@ def run_test(kernel: Callable[..., Outcome], **named: Data) -> HypothesisResult:
     # Kernels divide freely and then overwrite the degenerate sites.
     with np.errstate(all="ignore"):
         outcomes = [kernel(*chunk) for chunk in site_chunks(*tables)]
+    return as_result(outcomes, single=tables[0].ndim == 1)
+
+
+def as_result(outcomes: list[Outcome], single: bool) -> HypothesisResult:
+    """Join the outcomes of the chunks; for a ``single`` series, as scalars."""
     *figures, n = (np.concatenate(field) for field in zip(*outcomes, strict=True))
     statistic, pvalue, effect = (np.where(n > 0, figure + 0.0, np.nan) for figure in figures)
     fields: tuple[Data, ...] = statistic, np.clip(pvalue, 0, 1), effect, n.astype(np.int64)
-    if tables[0].ndim == 1:
+    if single:
         return HypothesisResult(*[field.item() for field in fields])
     return HypothesisResult(*fields)
+
+
+def on_errors(
+    kernel: Callable[[Array, Array], T], observed: Data, forecast: Data | None
+) -> tuple[Callable[..., T], dict[str, Data]]:
+    """``kernel(errors, noise)`` as a kernel of the inputs, and those by name.
+
+    Without a forecast, ``observed`` holds the errors.
+    """
+    if forecast is None:
+        return lambda errors: kernel(errors, rounding_noise(errors)), {"observed": observed}
+    named = {"observed": observed, "forecast": forecast}
+    return lambda seen, said: kernel(seen - said, rounding_noise(seen)), named
 
 
 def run_error_test(
     kernel: Callable[[Array, Array], Outcome], observed: Data, forecast: Data | None
 ) -> HypothesisResult:
-    """Apply ``kernel(errors, noise)``; without a forecast, ``observed`` holds the errors."""
-    if forecast is None:
-        return run_test(lambda errors: kernel(errors, rounding_noise(errors)), observed=observed)
-    return run_test(
-        lambda seen, said: kernel(seen - said, rounding_noise(seen)),
-        observed=observed,
-        forecast=forecast,
-    )
+    of_inputs, named = on_errors(kernel, observed, forecast)
+    return run_test(of_inputs, **named)
 
 
 def dot(left: Array, right: Array) -> Array:
