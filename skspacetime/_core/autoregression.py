@@ -10,7 +10,7 @@ from skspacetime._core.typing import Array, State
 from skspacetime.exceptions import InstabilityWarning
 
 _EXPLODED = 1e4  # times the size of the values that were fed in
-_CAP = 1e100
+CAP = 1e100
 
 
 class WindowForecaster(BaseForecaster):
@@ -84,13 +84,13 @@ class WindowForecaster(BaseForecaster):
 
     def _fed_back(self, windows: Array, series: Array) -> Array:
         with np.errstate(over="ignore"):
-            return np.maximum(np.minimum(self._next(windows, series), _CAP), -_CAP)
+            return np.maximum(np.minimum(self._next(windows, series), CAP), -CAP)
 
     def _check_growth(self, made: Array, given: Array) -> None:
         peak = max(made.max(), -made.min())
         if peak <= _EXPLODED * self._usual_size():
             return
-        if peak >= _CAP or peak > _EXPLODED * np.abs(given).max(initial=0):
+        if peak >= CAP or peak > _EXPLODED * np.abs(given).max(initial=0):
             warnings.warn(
                 f"The forecasts of {type(self).__name__} explode when they are fed back. Fit it on "
                 "more rows, or choose a smaller model.",

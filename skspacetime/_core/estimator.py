@@ -11,11 +11,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skspacetime._core.params import check_cells, list_some
+from skspacetime._core.grid import require_trainable, with_gaps
+from skspacetime._core.params import list_some
 from skspacetime._core.placement import History, Placement, begin_history, extend_history, place
 from skspacetime._core.rows import Rows, blank_rows
 from skspacetime._core.storage import Stored
-from skspacetime._core.table import Table, as_table, require_observations
+from skspacetime._core.table import Table, as_table
 from skspacetime._core.typing import Array, Data, State
 
 E = TypeVar("E")
@@ -105,9 +106,7 @@ class TimeEstimator(Stored, BaseEstimator):
 
     def _begin(self, table: Table) -> Located:
         """Record the training data's layout and timeline."""
-        if len(table.values) < 2:
-            raise ValueError("Too few rows: X has 1 sample, and a series needs at least 2.")
-        require_observations(table)
+        require_trainable(table)
         self.n_features_in_ = table.width
         self._columns_ = table.columns
         self._ndim_ = table.ndim
@@ -139,12 +138,7 @@ class TimeEstimator(Stored, BaseEstimator):
         return state
 
     def _on_grid(self, table: Table, placement: Placement) -> Rows:
-        values, labels = table.values, table.columns
-        if placement.offsets is not None:
-            shape = int(placement.offsets[-1]) + 1, table.width
-            check_cells("The grid behind the index", *shape)
-            values = np.full(shape, np.nan)
-            values[placement.offsets] = table.values
+        values, labels = with_gaps(table.values, placement.offsets), table.columns
         exog = values[:, self._exog_columns_]
         if self._exog_columns_.size:
             values = values[:, self.series_columns_]

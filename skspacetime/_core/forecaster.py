@@ -22,6 +22,7 @@ from skspacetime._core.table import (
     as_tables,
     column_means,
     require_observations,
+    row_weights,
     wrap,
 )
 from skspacetime._core.timeline import index_at, is_compatible, is_time
@@ -82,6 +83,18 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         """Add the model's estimates, and its tests on the rows if there are any."""
+
+    def _inner_rows(self, X: Data) -> Data:
+        """In a pipeline, the rows as its last step gets them."""
+        return X
+
+    def _step_not_undone(self) -> str | None:
+        """In a pipeline, a step that leaves the answers in other units than those of ``X``."""
+        return None
+
+    def _known_by_bounds(self, X: Data) -> Array:
+        """In a model with ``score_samples``, the values that get a probability, not a density."""
+        return np.array(False)
 
     def fit(self, X: Data, y: Data = None) -> Self:
         """Learn the dynamics of ``X``. If this fails, the model stays as it was.
@@ -354,7 +367,7 @@ def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> 
     seen = ~np.isnan(observed)
     if not seen.any():
         raise ValueError("There is no observed value to score against.")
-    weight = seen * (1.0 if sample_weight is None else _row_weights(sample_weight, len(seen)))
+    weight = seen * (1.0 if sample_weight is None else row_weights(sample_weight, len(seen)))
     centred = np.nan_to_num(observed - column_means(observed))
     centred -= (weight * centred).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-300)
     total = (weight * centred**2).sum(axis=0)
@@ -366,16 +379,6 @@ def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> 
     with np.errstate(over="ignore"):
         unexplained = np.divide(left, total, out=missed.astype(float), where=total > 0)
         return float(1 - min(unexplained[seen.any(axis=0)].mean(), _OVERFLOW))
-
-
-def _row_weights(sample_weight: Data, n_rows: int) -> Array:
-    weight = as_table(sample_weight, "sample_weight").values
-    if weight.shape != (n_rows, 1) or not (weight >= 0).all() or not weight.any():
-        raise ValueError(
-            f"sample_weight must hold one weight for each of the {n_rows} rows: none negative or "
-            "NaN, and not all zero."
-        )
-    return weight
 
 
 def _finite(values: Array) -> Array:

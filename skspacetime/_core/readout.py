@@ -43,15 +43,7 @@ def fit_readout(x: Table, y: Table, series: Array) -> Readout | None:
         inexact = _unexplained_share(paired * slope + intercept, y.values).max() >= _EXACT
         if inexact and (mixed := _exact_mix(x.values[:, series], y.values)) is not None:
             source, slope, intercept = _unmixed(*mixed, x.values[:, series], series)
-    ones, zeros = np.ones(y.width), np.zeros(y.width)
-    readout = Readout(
-        source=source,
-        slope=slope,
-        intercept=intercept,
-        exact=False,
-        spread_factor=ones,
-        extra_variance=zeros,
-    )
+    readout = _uncalibrated(source, slope, intercept)
     unexplained = _unexplained_share(read_out(readout, x.values, series), y.values)
     readout["exact"] = source is not None and bool((unexplained < _EXACT).all())
     if (explained := 1 - unexplained.mean()) < _WEAK_FIT:
@@ -65,7 +57,29 @@ def fit_readout(x: Table, y: Table, series: Array) -> Readout | None:
     return readout
 
 
-def read_out(readout: Readout, columns: Array, series: Array) -> Array:
+def exact_readout(x: Array, y: Array) -> Readout | None:
+    """The linear map from ``x`` to ``y`` of the same shape, if one misses nothing."""
+    columns = np.arange(x.shape[1])
+    slope, intercept = _regress_columns(x, y)
+    answered = ~np.isnan(x) | np.isnan(y)
+    if answered.all() and _unexplained_share(x * slope + intercept, y).max() < _EXACT:
+        return _uncalibrated(columns, slope, intercept)
+    mixed = _exact_mix(x, y)
+    return None if mixed is None else _uncalibrated(*_unmixed(*mixed, x, columns))
+
+
+def _uncalibrated(source: Array | None, slope: Array, intercept: Array) -> Readout:
+    return Readout(
+        source=source,
+        slope=slope,
+        intercept=intercept,
+        exact=False,
+        spread_factor=np.ones(len(intercept)),
+        extra_variance=np.zeros(len(intercept)),
+    )
+
+
+def read_out(readout: Readout, columns: Array, series: Array | slice) -> Array:
     """Map rows as wide as ``X`` to ``y``'s units."""
     if readout["source"] is None:
         return columns[:, series] @ readout["slope"] + readout["intercept"]

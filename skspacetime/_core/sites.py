@@ -111,3 +111,8 @@ def medians(values: Array) -> Array:
     n = count(values)[:, None]
     middle = np.take_along_axis(np.sort(values), np.hstack([(n - 1) // 2, n // 2]), axis=1)
     return middle.mean(axis=1, keepdims=True)
+
+
+def usual_error(values: Array) -> str:
+    """Where most values are zero, no forecast has a lower absolute error than a useless zero."""
+    return "rmse" if 2 * (values == 0).sum() > (~np.isnan(values)).sum() else "mae"

@@ -1,5 +1,6 @@
 """Stored models: the format number and the way up from older formats."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -28,4 +29,10 @@ class Stored:
             )
         for older in range(version, FORMAT_VERSION):
             state = MIGRATIONS[older](type(self), state)
-        self.__dict__.update(state)
+        # A parameter added since the model was stored has a default that changes nothing.
+        self.__dict__.update(_defaults(type(self)) | state)
+
+
+def _defaults(cls: type) -> dict[str, Any]:
+    parameters = inspect.signature(cls).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -87,6 +87,16 @@ def require_observations(table: Table, name: str = "X") -> None:
         )
 
 
+def row_weights(sample_weight: Data, n_rows: int) -> Array:
+    weight = as_table(sample_weight, "sample_weight").values
+    if weight.shape != (n_rows, 1) or not (weight >= 0).all() or not weight.any():
+        raise ValueError(
+            f"sample_weight must hold one weight for each of the {n_rows} rows: none negative or "
+            "NaN, and not all zero."
+        )
+    return weight
+
+
 def wrap(values: Array, index: pd.Index | None, columns: pd.Index | None, ndim: int) -> Data:
     """An array if there is no index, otherwise a Series or DataFrame."""
     if ndim == 1 and values.shape[1] == 1:
@@ -96,6 +106,18 @@ def wrap(values: Array, index: pd.Index | None, columns: pd.Index | None, ndim: 
     if index is None:
         return values
     return pd.DataFrame(values, index=index, columns=columns, copy=False)
+
+
+def shaped_like(values: Array, model: Data) -> Data:
+    """The values in the shape and kind of container of ``model``, if they are as many."""
+    if values.size != np.prod(np.shape(model)):
+        return values
+    values = values.reshape(np.shape(model))
+    if isinstance(model, pd.DataFrame):
+        return pd.DataFrame(values, model.index, model.columns)
+    if isinstance(model, pd.Series):
+        return pd.Series(values, model.index, name=model.name)
+    return values
 
 
 def column_means(values: Array) -> Array:

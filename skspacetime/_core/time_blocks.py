@@ -14,10 +14,11 @@ USUAL_FEWEST_BLOCKS = 8
 """Below this, power is lost quickly. Six blocks are the fewest that can reject at 5%."""
 
 _FINE_BLOCKS = 96
+_LEAST_ROWS = 6  # with shorter blocks, a sample is too short to show its own dependence
 # Blocks miss the covariance across their edges. For each number of blocks, this is the share of
 # the variance that may go missing before a 5% test rejects more than about 8% of the time.
-_BEARABLE_SHORTFALL = {8: 0.3, 6: 0.6}
-_NEGLIGIBLE_SHORTFALL = 0.05
+_BEARABLE_SHORTFALL = {8: 0.25, 6: 0.5}
+_NEGLIGIBLE_SHORTFALL = 0.03
 _TOO_FEW_TO_REJECT = 4
 
 
@@ -84,7 +85,7 @@ def choose_blocks(terms: Array, days: Array | None, horizon: int, common: bool =
     if common and squares.any():
         correlation[:] = np.median(correlation[squares > 0])
     # Errors overlap for ``horizon`` rows, which a block must hold twice.
-    most = np.clip(count(terms) // (2 * horizon - 1), 1, n_units)
+    most = np.clip(count(terms) // max(2 * horizon, _LEAST_ROWS), 1, n_units)
     return cut(np.minimum(_affordable_blocks(correlation, n_fine), most))
 
 
@@ -110,8 +111,10 @@ def _affordable_blocks(correlation: Array, n_fine: Array) -> Array:
     # dependence is the one that also understates its variance.
     earned = _NEGLIGIBLE_SHORTFALL / shortfall_per_block(correlation + n_fine**-0.5)
     n_blocks = np.clip(earned, USUAL_FEWEST_BLOCKS, MOST_BLOCKS).astype(np.int64)
+    # Fewer must be forced by the same margin, or a week of days would often lose its verdict.
+    evident = correlation - (1 - correlation**2) * n_fine**-0.5
     for (blocks, bearable), fewer in zip(
         _BEARABLE_SHORTFALL.items(), (6, _TOO_FEW_TO_REJECT), strict=True
     ):
-        n_blocks[blocks * shortfall_per_block(correlation) > bearable] = fewer
+        n_blocks[blocks * shortfall_per_block(evident) > bearable] = fewer
     return n_blocks

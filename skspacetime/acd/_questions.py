@@ -191,6 +191,13 @@ class DurationModel(DurationForecaster):
         labels = self._run_labels()
         return wrap(values, None if labels is None else index, labels, self._ndim_)
 
+    def _known_by_bounds(self, X: Data) -> Array:
+        """Rounded, zero and censored durations."""
+        if self.resolution:
+            return np.array(True)
+        rows, flags = self._locate(X).rows, self._layout_["flags"]
+        return (rows.values == 0) | (False if flags is None else rows.exog[:, flags] > 0)
+
     def _per_event(self, located: Located, values: Array) -> Data:
         index = located.table.index if self._output_["pandas"] else None
         return wrap(values, index, located.rows.labels, self._output_["ndim"] or located.table.ndim)

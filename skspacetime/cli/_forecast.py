@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.grid import training_rows
 from skspacetime._core.params import check_cells, check_float, check_int
 from skspacetime._core.seasons import likely_periods
+from skspacetime._core.table import as_table
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.cli._inputs import Network, read_network
 from skspacetime.cli._outputs import check_destination, write_csv
@@ -15,7 +17,6 @@ from skspacetime.cli._screening import ever_observed
 from skspacetime.compose import make_trend_forecaster
 from skspacetime.model_selection import AutoForecaster
 from skspacetime.model_selection._candidates import find_season
-from skspacetime.model_selection._contest import rows_of
 from skspacetime.starima import AutoSTARIMA
 
 _LONGEST_TUNED_LEAD = 48
@@ -57,7 +58,7 @@ def run(args: Namespace, notes: list[str]) -> None:
 
 
 def _choose_model(args: Namespace, network: Network) -> Any:
-    rows = rows_of(network.series)
+    rows = training_rows(as_table(network.series))
     season = find_season(args.season, rows)
     horizon = max(min(args.steps, _LONGEST_TUNED_LEAD, len(network.series) // 20), 1)
     if args.model == "naive":

@@ -10,20 +10,13 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, check_memory
 
 from skspacetime._core.estimator import Located, refitting
 from skspacetime._core.forecaster import BaseForecaster
-from skspacetime._core.params import check_float
-from skspacetime._core.placement import extend_history
-from skspacetime._core.readout import calibrate_readout, read_out_bounds
-from skspacetime._core.rows import Rows
-from skspacetime._core.summary import Summary
-from skspacetime._core.table import Table, as_tables, column_means
-from skspacetime._core.timeline import index_at
-from skspacetime._core.transformer import Undo
-from skspacetime._core.typing import Array, Data, State
-from skspacetime.compose._links import (
+from skspacetime._core.likelihood import log_likelihoods
+from skspacetime._core.links import (
     Band,
     Link,
     as_data,
@@ -33,7 +26,17 @@ from skspacetime.compose._links import (
     pass_up,
     take_in,
     undo_ahead,
+    warn_of_flaws,
 )
+from skspacetime._core.params import check_float
+from skspacetime._core.placement import extend_history
+from skspacetime._core.readout import calibrate_readout, read_out_bounds
+from skspacetime._core.rows import Rows
+from skspacetime._core.summary import Summary
+from skspacetime._core.table import Table, as_tables, column_means, wrap
+from skspacetime._core.timeline import index_at
+from skspacetime._core.transformer import Undo
+from skspacetime._core.typing import Array, Data, State
 
 
 class _SetByFit:
@@ -80,8 +83,6 @@ class ForecastPipeline(BaseForecaster, Pipeline):
     >>> ForecastPipeline(steps).fit([1, 10, 2, 20]).forecast(2).round(6)
     array([ 2., 20.])
     """
-
-    _answers_in_input_units = True
 
     steps_: list[tuple[str, Any]]
     n_features_in_: Any = _SetByFit()
@@ -187,10 +188,17 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         lower, upper = self._output_bounds(band, coverage)
         return self._ahead(lower), self._ahead(upper)
 
+    @available_if(lambda self: hasattr(self[-1], "score_samples"))
+    def score_samples(self, X: Data) -> Data:
+        """The last step's log-likelihood of each value, as a density in the units of ``X``."""
+        located = self._locate(X)
+        table = located.table
+        return wrap(log_likelihoods(self, X), table.index, located.rows.labels, table.ndim)
+
     def summary(self, X: Data = None) -> Summary:
         """The forecaster's summary, in the transformed units; with ``X``, its tests on them."""
         check_is_fitted(self)
-        inner = None if X is None else as_data(self._descend(self._locate(X).table)[0][-1])
+        inner = None if X is None else self._inner_rows(X)
         summary = self[-1].summary(inner)
         names = ", ".join(type(step).__name__ for _, step in self._transformers())
         if names:
@@ -223,6 +231,7 @@ class ForecastPipeline(BaseForecaster, Pipeline):
             elif not _is_skipped(step):
                 fitted = fit_cached(name, step, table, self._horizon_, params[name])
                 steps[name], self._links_[name], table = fitted
+                warn_of_flaws(name, steps[name], self._links_[name])
                 mixes = self._links_[name]["kind"] == "mixing" or table.width != self.n_features_in_
                 if mixes and self._exog_columns_.size:
                     raise ValueError(
@@ -243,6 +252,15 @@ class ForecastPipeline(BaseForecaster, Pipeline):
             predicted = undos[depth](predicted)
             calibrate_link(link, tables[depth].values - predicted, errors_out)
         return predicted
+
+    def _inner_rows(self, X: Data) -> Data:
+        return as_data(self._descend(self._locate(X).table)[0][-1])
+
+    def _step_not_undone(self) -> str | None:
+        check_is_fitted(self)
+        return next(
+            (name for name, link in self._links_.items() if link.get("flaw") == "lost"), None
+        )
 
     def _current_steps(self) -> list[tuple[str, Any]]:
         return self.steps_ if self.__sklearn_is_fitted__() else self.steps

@@ -1,7 +1,6 @@
 """Every call that we make to an sktime forecaster: arrays in, arrays out, its model unchanged."""
 
 import copy
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.typing import Array
 
 _PROBED_ROWS = 6
@@ -53,6 +53,7 @@ class Caller:
     def _ask(self, model: Any, values: Array, leads: Array, coverage: float) -> Array:
         n_rows, n_fitted = len(values), self.index.get_loc(model.cutoff[0]) + 1
         twin = copy.deepcopy(model)  # even predict leaves its mark on an sktime model
+        twin.set_config(warnings="off")
         X = self._X(n_rows + min(leads[0] - 1, 0), n_rows + leads[-1])
         with quietly():
             if n_fitted < n_rows:
@@ -88,8 +89,7 @@ class Caller:
 @contextmanager
 def quietly() -> Iterator[None]:
     """For calls that are repeated for every row, and whose results we check ourselves."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with own_warning_filters(category=Warning), np.errstate(all="ignore"):
         yield
 
 

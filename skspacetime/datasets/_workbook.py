@@ -1,13 +1,13 @@
 """From an xlsx workbook to rows of cells, spelt as a text file would spell them."""
 
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
+from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.params import list_some
 from skspacetime.datasets._cells import kind_of
 from skspacetime.datasets._text import Row
@@ -52,9 +52,8 @@ def _check_archive(data: bytes) -> None:
 def _open(data: bytes, *, computed: bool) -> Any:
     import openpyxl
 
-    with warnings.catch_warnings():
-        # These are about styles and extensions, which say nothing of the values.
-        warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
+    # These are about styles and extensions, which say nothing of the values.
+    with own_warning_filters(category=UserWarning, module="openpyxl"):
         book = openpyxl.load_workbook(
             io.BytesIO(data), read_only=True, data_only=computed, keep_links=False
         )

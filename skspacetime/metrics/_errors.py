@@ -7,10 +7,13 @@ import pandas as pd
 
 from skspacetime._core.params import check_choice
 from skspacetime._core.sites import count, filled, matched_tables, medians, safe_divide, site_chunks
+from skspacetime._core.table import row_weights
 from skspacetime._core.typing import Array, Data
 
 
-def mae(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
+def mae(
+    observed: Data, forecast: Data, *, per_site: bool = False, sample_weight: Data = None
+) -> Data:
     """The mean absolute error.
 
     Parameters
@@ -19,6 +22,8 @@ def mae(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
         A value that is missing in either is skipped.
     per_site : bool, default=False
         Give one figure per site instead of pooling all values.
+    sample_weight : array-like of shape (time,), optional
+        How much each row counts.
 
     Returns
     -------
@@ -31,16 +36,23 @@ def mae(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
     >>> mae([10, float("nan"), 30], [12, 20, 26])
     3.0
     """
-    return _power_mean(np.subtract, 1, observed, forecast, per_site)
+    return _power_mean(np.subtract, 1, observed, forecast, per_site, sample_weight)
 
 
-def rmse(observed: Data, forecast: Data, *, per_site: bool = False) -> Data:
+def rmse(
+    observed: Data, forecast: Data, *, per_site: bool = False, sample_weight: Data = None
+) -> Data:
     """The root mean squared error. Parameters and result are as for :func:`mae`."""
-    return _power_mean(np.subtract, 2, observed, forecast, per_site)
+    return _power_mean(np.subtract, 2, observed, forecast, per_site, sample_weight)
 
 
 def mape(
-    observed: Data, forecast: Data, *, denominator: str = "observed", per_site: bool = False
+    observed: Data,
+    forecast: Data,
+    *,
+    denominator: str = "observed",
+    per_site: bool = False,
+    sample_weight: Data = None,
 ) -> Data:
     """The mean absolute percentage error, as a fraction.
 
@@ -50,12 +62,14 @@ def mape(
         A value that is missing in either, or whose denominator is zero, is skipped.
     denominator : {"observed", "forecast"}, default="observed"
         What each error is divided by. Clark, Grant-Muller and Chen divide by the forecast.
-    per_site : bool, default=False
+    per_site, sample_weight
         As in :func:`mae`.
     """
     if check_choice("denominator", denominator, ("observed", "forecast")) == "observed":
-        return _power_mean(_relative, 1, observed, forecast, per_site)
-    return _power_mean(lambda seen, said: _relative(said, seen), 1, observed, forecast, per_site)
+        return _power_mean(_relative, 1, observed, forecast, per_site, sample_weight)
+    return _power_mean(
+        lambda seen, said: _relative(said, seen), 1, observed, forecast, per_site, sample_weight
+    )
 
 
 def e1(trend: Data, forecast: Data, *, per_site: bool = False) -> Data:
@@ -99,12 +113,18 @@ def _power_mean(
     observed: Data,
     forecast: Data,
     per_site: bool,
+    sample_weight: Data,
 ) -> Data:
-    parts = []
+    parts, tables = [], matched_tables(observed=observed, forecast=forecast)
+    weight = None if sample_weight is None else row_weights(sample_weight, len(tables[0]))[:, 0]
     with np.errstate(all="ignore"):
-        for seen, said in site_chunks(*matched_tables(observed=observed, forecast=forecast)):
+        for seen, said in site_chunks(*tables):
             errors = error(seen, said)
-            parts.append((_norm(filled(abs(errors)), power), count(errors)))
+            sizes, n = filled(abs(errors)), count(errors)
+            if weight is not None:
+                sizes = np.where(weight > 0, sizes * weight ** (1 / power), 0)
+                n = ~np.isnan(errors) @ weight
+            parts.append((_norm(sizes, power), n))
         norms, n = (np.concatenate(part) for part in zip(*parts, strict=True))
         if per_site:
             return _by_site(norms / n ** (1 / power), observed)

@@ -8,7 +8,8 @@ import numpy as np
 
 from skspacetime._core.params import check_choice, check_float
 from skspacetime._core.typing import Array
-from skspacetime.metrics._scores import MEASURES, TESTS, listed
+from skspacetime.metrics._scores import MEASURES, listed
+from skspacetime.metrics._tests import TESTS
 
 _SMALL_EFFECT = 0.1
 
@@ -48,7 +49,8 @@ class BestPassing:
         measure: str = "effect",
         alpha: float = 0.05,
     ) -> None:
-        check_choice("measure", measure, MEASURES)
+        if check_choice("measure", measure, MEASURES) == "guarded":
+            raise ValueError("A guarded score needs no BestPassing: name it as refit.")
         check_float("alpha", alpha, 0, 1)
         if tests is None:
             raise ValueError("tests must name at least one test.")
@@ -86,7 +88,7 @@ class BestPassing:
     def _check_measure(self, name: str, scores: Array) -> None:
         """A fault's effect score is never positive, and the other measures never negative."""
         if self._measure == "effect":
-            mismatch = not TESTS[name].seeks_skill and (scores > 0).any()
+            mismatch = (scores < -1).any() or (not TESTS[name].seeks_skill and (scores > 0).any())
         else:
             mismatch = self._measure is not None and (scores < 0).any()
         if mismatch:

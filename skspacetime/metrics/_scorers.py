@@ -5,19 +5,22 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from sklearn.utils.metadata_routing import MetadataRequest
 
+from skspacetime._core.likelihood import LOG_LIKELIHOOD, log_likelihoods
+from skspacetime._core.own_rows import own_truth, predict_own_rows, require_own_units, scored_part
 from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.sites import matched_tables
-from skspacetime._core.time_blocks import calendar_days
+from skspacetime._core.table import row_weights
 from skspacetime._core.typing import Array, Data
-from skspacetime.metrics._likelihood import mean_log_likelihood
-from skspacetime.metrics._models import model_horizon, own_truth, predict_own_rows, unwrap
+from skspacetime._core.wrappers import model_horizon
 from skspacetime.metrics._scores import (
-    LOG_LIKELIHOOD,
     MEASURES,
     get_scorer_names,
     listed,
     score_forecast,
+    takes_weights,
 )
 from skspacetime.metrics._sharing import shared
 
@@ -29,40 +32,54 @@ class Scorer:
     name: str
     measure: str = "effect"
     _: KW_ONLY
-    blocks: int | None = None
+    blocks: int | str | None = None
     alpha: float = 0.05
     horizon: int | None = None
+    season: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("name", self.name, get_scorer_names())
         check_choice("measure", self.measure, MEASURES)
         check_float("alpha", self.alpha, 0, 1)
-        if self.blocks is not None:
+        if self.blocks is not None and not (isinstance(self.blocks, str) and self.blocks == "auto"):
             check_int("blocks", self.blocks, 2, 100_000_000)
-        if self.horizon is not None:
-            check_int("horizon", self.horizon)
+        for name in ("horizon", "season"):
+            if getattr(self, name) is not None:
+                check_int(name, getattr(self, name))
 
-    def __call__(self, estimator: Any, X: Data, y: Data = None) -> float:
+    def __call__(
+        self, estimator: Any, X: Data, y: Data = None, sample_weight: Data = None
+    ) -> float:
         """Score the fitted ``estimator`` on ``X``, against ``y`` or else against ``X`` itself."""
         if self.name == LOG_LIKELIHOOD:
-            return mean_log_likelihood(estimator, X)
+            return _mean_log_likelihood(estimator, X, sample_weight)
         observed, forecast = self._observed_and_forecast(estimator, X, y)
-        blocks: Data = self.blocks
-        if blocks is None and self.measure == "pass_rate":
-            blocks = calendar_days(y if hasattr(y, "iloc") else X)
-        horizon = self.horizon or model_horizon(estimator)
+        dated = y if hasattr(y, "iloc") else X
         return score_forecast(
-            observed,
+            pd.DataFrame(observed, dated.index) if hasattr(dated, "iloc") else observed,
             forecast,
             self.name,
             measure=self.measure,
-            blocks=blocks,
+            blocks=self.blocks,
             alpha=self.alpha,
-            horizon=horizon,
+            horizon=self.horizon or model_horizon(estimator),
+            season=self.season,
+            sample_weight=sample_weight,
         )[self.name]
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """With scikit-learn's metadata routing on, ask for ``sample_weight`` if it can be used."""
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=self._accept_sample_weight())
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        """A search asks this of every scorer in a dict, and warns of those that say no."""
+        return takes_weights(self.name, self.measure)
 
     def _observed_and_forecast(self, estimator: Any, X: Data, y: Data) -> tuple[Array, Array]:
         def predict() -> Data:
+            require_own_units(estimator)
             return predict_own_rows(estimator, X) if y is None else estimator.predict(X)
 
         predicted = shared(predict, estimator, X, y is None, self)
@@ -74,8 +91,7 @@ class Scorer:
             )
         named = {"X" if y is None else "y": truth, "The prediction": predicted}
         observed, forecast = matched_tables(**named)
-        if hasattr(model := unwrap(estimator)[1], "_to_score"):
-            observed = model._to_score(observed)
+        observed = scored_part(estimator, observed)
         present = ~np.isnan(observed)
         if not present.any():
             raise ValueError("There is no observed value to score against.")
@@ -86,13 +102,24 @@ class Scorer:
         return observed, forecast
 
 
+def _mean_log_likelihood(estimator: Any, X: Data, sample_weight: Data) -> float:
+    logliks = log_likelihoods(estimator, X)
+    weight = ~np.isnan(logliks) * (
+        1.0 if sample_weight is None else row_weights(sample_weight, len(logliks))
+    )
+    if not weight.any():
+        raise ValueError("There is no observed value to score.")
+    return float(np.average(logliks[weight > 0], weights=weight[weight > 0]))
+
+
 def get_scorer(
     name: str,
     measure: str = "effect",
     *,
-    blocks: int | None = None,
+    blocks: int | str | None = None,
     alpha: float = 0.05,
     horizon: int | None = None,
+    season: int | None = None,
 ) -> Scorer:
     """A scorer for ``scoring=``, of any scikit-learn regressor. Greater is always better.
 
@@ -109,19 +136,27 @@ def get_scorer(
           "serial_correlation", "constant_variance";
         - tests for skill: "rank_correlation", "rank_correlation_diff", "direction",
           "direction_last", "pesaran_timmermann";
+        - whether its absolute errors are below the naive forecast's, row by row, which counts as
+          skill: "beats_naive_sign", "beats_naive_signed_rank";
         - "log_likelihood", the mean of the model's ``score_samples``, in the units of ``X``.
-    measure : {"effect", "pvalue", "pass_rate"}, default="effect"
+    measure : {"effect", "pvalue", "pass_rate", "guarded"}, default="effect"
         What a test reports, as a mean over sites and blocks; errors and the likelihood ignore it.
         For a fault: minus the absolute effect size, the p-value, or the share not rejected. For
-        skill: the effect size, one minus the one-sided p-value, or the share rejected.
-    blocks : int, optional
+        skill: the effect size, one minus the one-sided p-value, or the share rejected. Junk can
+        win any of those. "guarded" is safe to maximise: minus the MAE (the RMSE if most values are
+        zero), enlarged by up to a quarter as far as the test finds fault.
+    blocks : int or "auto", optional
         Test so many rows at a time. By default the whole fold, but for "pass_rate" calendar days,
-        or 60 rows if the data have no index that divides into days. Blocks with under half the
-        median number of values are left out.
+        or 60 rows if the data have no index that divides into days, and above one step ahead
+        enough of them to hold 20 horizons. Blocks with under half the median number of values are
+        left out, and from a pass rate those in which the test could not have rejected. "auto"
+        tests the whole fold, with p-values that hold for dependent rows.
     alpha : float, default=0.05
         The level at which a block passes or fails.
     horizon : int, optional
         How many rows ahead the model forecasts; by default its own ``horizon``, or 1.
+    season : int, optional
+        For the "beats_naive" scores, repeat the value of so many rows earlier, not the last one.
 
     Returns
     -------
@@ -135,16 +170,17 @@ def get_scorer(
     >>> get_scorer("mae")(model, [5.0, 7.0, 9.0])
     -2.0
     """
-    return Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon)
+    return Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon, season=season)
 
 
 def get_scorers(
     names: str | Iterable[str] | None = None,
     measure: str = "effect",
     *,
-    blocks: int | None = None,
+    blocks: int | str | None = None,
     alpha: float = 0.05,
     horizon: int | None = None,
+    season: int | None = None,
 ) -> dict[str, Scorer]:
     """A dict of scorers for ``scoring=``, which predict once per fold between them.
 
@@ -154,7 +190,7 @@ def get_scorers(
         By default those of Clark's study and the absolute error: "mae", "rmse", "mape", "sign",
         "rank_sum", "signed_rank", "siegel_tukey", "rank_correlation", "rank_correlation_diff",
         "direction" and "runs".
-    measure, blocks, alpha, horizon
+    measure, blocks, alpha, horizon, season
         As in :func:`get_scorer`.
 
     Returns
@@ -176,6 +212,7 @@ def get_scorers(
     {'window': 8}
     """
     scorers = [
-        Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon) for name in listed(names)
+        Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon, season=season)
+        for name in listed(names)
     ]
     return {scorer.name: scorer for scorer in scorers}

@@ -16,9 +16,9 @@ from skspacetime._core.params import check_choice
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_table, as_tables
 from skspacetime._core.typing import Array, Data
+from skspacetime._core.wrappers import is_frozen, leading
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.compose import ForecastPipeline
-from skspacetime.metrics._models import unwrap
 from skspacetime.model_selection._blending import Blend, blend_shares
 from skspacetime.model_selection._contest import Contest, hold_contest
 from skspacetime.model_selection._folds import fit_candidate, looks_forward, origins_in, split
@@ -120,7 +120,7 @@ class AutoForecaster(SearchingForecaster):
         used = shares.sum(axis=0) > 0
         names = [name for name, is_used in zip(contest.runs, used, strict=True) if is_used]
         members = {name: fit_candidate(contest.models[name], X, y) for name in names}
-        board = contest.rank(alpha=0.05)[0]
+        board = contest.rank(alpha=0.05).board
         with refitting(self) as draft:
             draft.estimators_, draft._shares_ = members, shares[:, used]
             draft._horizon_ = self.horizon
@@ -144,7 +144,7 @@ class AutoForecaster(SearchingForecaster):
 
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
-        predicted, member = as_table(self.predict(X)).values, unwrap(self)[1]
+        predicted, member = as_table(self.predict(X)).values, leading(self)
         return r_squared(member._truth(member._locate(X), y), predicted, sample_weight)
 
     def summary(self, X: Data = None) -> Summary:
@@ -173,6 +173,8 @@ def _with_forecast(models: Any) -> Any:
         return {name: _with_forecast(model) for name, model in models.items()}
     if isinstance(models, list | tuple):
         return type(models)(_with_forecast(model) for model in models)
+    if is_frozen(models):
+        raise TypeError("A frozen model cannot be brought up to the last row. Pass it unfrozen.")
     if type(models) is Pipeline:
         return ForecastPipeline(models.steps)
     if hasattr(models, "refit"):

@@ -13,6 +13,7 @@ from skspacetime._core.seasons import likely_periods
 from skspacetime._core.table import column_means
 from skspacetime._core.transformer import autocorrelations
 from skspacetime._core.typing import Array
+from skspacetime._core.wrappers import is_frozen, model_horizon, thawed
 from skspacetime.baselines import (
     LagRegressor,
     LogDifferenceForecaster,
@@ -52,6 +53,11 @@ def _customary_day(series: Array) -> int:
     return 0
 
 
+def naive_forecasters(periods: tuple[int, ...], horizon: int) -> dict[str, Any]:
+    seasonal = {f"Seasonal naive ({p})": NaiveForecaster(p, horizon) for p in periods}
+    return {NAIVE: NaiveForecaster(horizon=horizon), **seasonal}
+
+
 def default_forecasters(rows: Rows, weights: Any, season: Any, horizon: int) -> dict[str, Any]:
     """Cheapest first, as a time budget cuts from the end. ``rows`` is the shortest training set."""
     from sklearn.ensemble import HistGradientBoostingRegressor
@@ -60,8 +66,7 @@ def default_forecasters(rows: Rows, weights: Any, season: Any, horizon: int) -> 
     from skspacetime.starima import AutoSTARIMA, STARIMAForecaster
 
     periods = likely_periods(season, rows)
-    models: dict[str, Any] = {NAIVE: NaiveForecaster(horizon=horizon)}
-    models |= {f"Seasonal naive ({p})": NaiveForecaster(p, horizon) for p in periods}
+    models = naive_forecasters(periods, horizon)
     models["Moving average (4)"] = MovingAverageForecaster(4, horizon)
     models["AR(1) on log differences"] = LogDifferenceForecaster(horizon)
     models["STARIMA (2,0,0)"] = STARIMAForecaster(weights, (2, 0, 0), horizon=horizon)
@@ -118,11 +123,12 @@ def given_models(models: Any, horizon: int) -> tuple[dict[str, Any], int]:
             count += 1
             unique = f"{name} ({count})"
         named[unique] = _adapted(model)
-    own = {name: set(_horizons(model).values()) for name, model in named.items()}
+    frozen = {name: {model_horizon(m)} for name, m in named.items() if is_frozen(m)}
+    own = {name: set(_horizons(model).values()) for name, model in named.items()} | frozen
     if horizon == 1 and len(shared := set.union(*own.values())) == 1:
         horizon = shared.pop()
     for name, model in named.items():
-        if own[name] - {1, horizon}:
+        if own[name] - ({horizon} if name in frozen else {1, horizon}):
             raise ValueError(
                 f"{name!r} has horizon={max(own[name])}, but the comparison has horizon={horizon}. "
                 "Models can only be compared at one horizon: pass it as horizon=..."
@@ -138,6 +144,8 @@ def _adapted(model: Any) -> Any:
         from skspacetime.compose import from_sktime
 
         return from_sktime(model.clone())
+    if is_frozen(model):
+        return model
     model = clone(model)
     pipeline = getattr(model, "estimator", model)
     if type(pipeline) is Pipeline:
@@ -149,11 +157,13 @@ def _adapted(model: Any) -> Any:
 
 
 def _horizons(model: Any) -> dict[str, int]:
-    params = model.get_params(deep=True).items()
-    return {k: v for k, v in params if k.split("__")[-1] == "horizon" and isinstance(v, int)}
+    params = {k: v for k, v in model.get_params().items() if k.split("__")[-1] == "horizon"}
+    return {k: int(v) for k, v in params.items() if isinstance(v, int | np.integer)}
 
 
 def _default_name(model: Any) -> str:
+    if is_frozen(model):
+        return f"Frozen {_default_name(thawed(model))}"
     if isinstance(model, Pipeline):
         return " + ".join(_default_name(step) for _, step in model.steps if hasattr(step, "fit"))
     if hasattr(model, "param_grid") or hasattr(model, "param_distributions"):

@@ -11,7 +11,7 @@ from skspacetime._core.typing import Data
 from skspacetime.model_selection._comparison import Comparison
 from skspacetime.model_selection._contest import Contest, hold_contest
 from skspacetime.model_selection._folds import describe_error, fit_candidate
-from skspacetime.model_selection._leaderboard import forecast_tests
+from skspacetime.model_selection._leaderboard import Ranking, forecast_tests
 
 
 def compare(
@@ -47,8 +47,8 @@ def compare(
     n_jobs : int, optional
         Fits to run at once, through joblib and so on a Dask cluster if that is its backend.
     season : int or sequence of int, optional
-        Rows per cycle, for the default models. By default it comes from a time index, or else
-        from the autocorrelation. 1 means that there is none.
+        Rows per cycle, for the default models, the naive yardsticks and MASE. By default it comes
+        from a time index, or else from the autocorrelation. 1 means that there is none.
     durations : bool, default=False
         The rows are events and the values their durations, so the default models are the ACD
         family, ranked by likelihood.
@@ -92,7 +92,8 @@ def compare(
         durations=durations,
         progress=progress,
     )
-    board, friedman, best = _rank_and_refit(contest, X, alpha)
+    ranking, best = _rank_and_refit(contest, X, alpha)
+    board = ranking.board
     observed, outcomes, horizon = contest.observed, contest.outcomes(), contest.plan.horizon
     predicted = {name: outcomes[name].predicted for name in board.index}
     board = board.join(forecast_tests(observed, predicted, "effect", horizon, alpha))
@@ -114,23 +115,26 @@ def compare(
             k: pd.DataFrame(v, observed.index, observed.columns) for k, v in predicted.items()
         },
         failures=contest.failures,
-        friedman=friedman,
+        friedman=ranking.friedman,
         folds=contest.folds,
         scoring=contest.scoring,
         horizon=horizon,
         alpha=alpha,
+        best_naive=ranking.best_naive,
+        n_blocks=ranking.n_blocks,
+        n_days=ranking.n_days,
     )
 
 
-def _rank_and_refit(contest: Contest, X: Data, alpha: float) -> tuple[pd.DataFrame, Any, Any]:
+def _rank_and_refit(contest: Contest, X: Data, alpha: float) -> tuple[Ranking, Any]:
     """A winner that cannot be fitted on all rows is a failure too, and the next one wins."""
     while True:
-        board, friedman = contest.rank(alpha)
-        name = board.index[0]
+        ranking = contest.rank(alpha)
+        name = ranking.board.index[0]
         try:
-            return board, friedman, fit_candidate(contest.models[name], X)
+            return ranking, fit_candidate(contest.models[name], X)
         except Exception as error:
-            if len(board) == 1:
+            if len(ranking.board) == 1:
                 raise
             contest.failures[name] = f"On all rows: {describe_error(error)}"
             del contest.runs[name]

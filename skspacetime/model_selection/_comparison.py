@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspacetime.metrics._scores import LOG_LIKELIHOOD
+from skspacetime._core.likelihood import LOG_LIKELIHOOD
+from skspacetime.model_selection._candidates import NAIVE
+from skspacetime.model_selection._verdict import verdict
 from skspacetime.stats import FriedmanResult
 
-_HEADLINE = ["mae", "rmse", "mape", "skill", "dm_pvalue", "tied_with_best", "mean_rank"]
-_MEASURES = {"mae": "mean absolute error", "rmse": "root mean squared error"}
+_HEADLINE = ["mae", "rmse", "mase", "naive_skill", "days_won", "dm_pvalue", "tied_with_best"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,15 +23,23 @@ class Comparison:
     Attributes
     ----------
     leaderboard : DataFrame
-        A row per model, best first. ``mae``, ``rmse`` and ``mape`` are out-of-fold errors, and
-        ``skill`` is the share of the last value's error that the model removes. ``dm_pvalue`` is
-        Diebold-Mariano against the best, with Holm's correction, and ``tied_with_best`` says that
-        it is above ``alpha``. ``mean_rank`` is Friedman's, over stretches of time. Then come the
-        scores of the nonparametric tests (greater is better) and ``fit_seconds`` per fold.
+        A row per model, best first, with these columns:
+
+        - ``mae``, ``rmse``, ``mape``, ``mase``: out-of-fold errors.
+        - ``skill``, ``naive_skill``: the share that the model removes of the last value's error,
+          and of the best naive forecast's.
+        - ``dm_pvalue``: Diebold-Mariano against the best, by blocks of time, raised to the model's
+          p-value in the model confidence set. ``tied_with_best`` says that it is above ``alpha``.
+        - ``gap``, ``gap_lower``, ``gap_upper``: how much worse than the best it scores, with a
+          ``1 - alpha`` interval that holds zero exactly if it is tied.
+        - ``days_won``: the share of days (or else of blocks) on which it beats the best.
+        - ``mean_rank``: Friedman's, over the blocks.
+        - The effect scores of the nonparametric tests, and ``fit_seconds`` per fold.
     best_estimator_ : estimator
         The best model, fitted on all rows.
     pass_rates : DataFrame
-        For each model and test, the share of site-days (or blocks of 60 rows) that pass.
+        For each model and test, the share of site-days (or blocks of 60 rows) that pass, among
+        those in which the test could have rejected. NaN means not tested.
     site_errors : DataFrame
         The error of each site (rows) and model (columns).
     observed : DataFrame
@@ -45,6 +54,12 @@ class Comparison:
     scoring : str
     horizon : int
     alpha : float
+    best_naive : str
+        The last value or a seasonal naive forecast, whichever erred least, candidate or not.
+    n_blocks : int
+        How many blocks of time the tests rest on.
+    n_days : int or None
+        How many days (without dates, cycles) the tested rows touch.
     """
 
     leaderboard: pd.DataFrame
@@ -59,6 +74,9 @@ class Comparison:
     scoring: str
     horizon: int
     alpha: float
+    best_naive: str = NAIVE
+    n_blocks: int = 0
+    n_days: int | None = None
 
     @property
     def best_name(self) -> str:
@@ -84,38 +102,7 @@ class Comparison:
     @property
     def verdict(self) -> str:
         """The finding in plain words."""
-        board, name = self.leaderboard, self.best_name
-        best = board.iloc[0]
-        ahead = "one step" if self.horizon == 1 else f"{self.horizon} steps"
-        words = [
-            f"{name} did best of {_count(len(board), 'model')}, forecasting {ahead} ahead on "
-            f"{_count(len(self.observed), 'row')} that it had not seen."
-        ]
-        if self.scoring == LOG_LIKELIHOOD:
-            words.append(f"Its log-likelihood was {best[self.scoring]:.4g} per event.")
-        else:
-            gain, words_on_gain = best["skill"], ""
-            if abs(gain) >= 0.005:
-                side = "less" if gain > 0 else "more"
-                words_on_gain = f", {abs(gain):.0%} {side} than that of repeating the last value"
-            words.append(
-                f"Its {_MEASURES[self.scoring]} was {best[self.scoring]:.4g}{words_on_gain}."
-            )
-        # A few huge errors can hide any difference from the test on means, but not from the ranks.
-        outranked = board["mean_rank"] - best["mean_rank"] > self.critical_difference
-        tied = list(board.index[board["tied_with_best"] & ~outranked].drop(name, errors="ignore"))
-        if tied:
-            words.append(
-                f"The data cannot tell it apart from {_joined(tied)}, so you could defend "
-                f"{'either' if len(tied) == 1 else 'any of them'}."
-            )
-        elif board["tied_with_best"].sum() > 1:
-            words.append("Every other model is significantly worse, in its errors or its ranks.")
-        elif len(board) > 1:
-            words.append(f"Its lead over every other model is significant at {self.alpha:.0%}.")
-        if self.failures:
-            words.append(f"{_joined(list(self.failures))} could not be judged.")
-        return " ".join(words)
+        return verdict(self)
 
     def _headline(self) -> pd.DataFrame:
         columns = [LOG_LIKELIHOOD] * (self.scoring == LOG_LIKELIHOOD) + _HEADLINE + ["fit_seconds"]
@@ -130,11 +117,3 @@ class Comparison:
         table = self._headline().to_html(float_format="{:.4g}".format, na_rep="-")
         failures = (f"<p>{html.escape(f'{k}: {v}')}</p>" for k, v in self.failures.items())
         return f"<div><p>{html.escape(self.verdict)}</p>{table}{''.join(failures)}</div>"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _joined(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

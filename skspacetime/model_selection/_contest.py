@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core import timeline
+from skspacetime._core.grid import rows_on_grid, training_rows
+from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime._core.params import check_choice, check_float, check_int, check_jobs
 from skspacetime._core.rows import Rows
 from skspacetime._core.seasons import check_periods, likely_periods
-from skspacetime._core.table import as_table
+from skspacetime._core.sites import usual_error
+from skspacetime._core.table import as_table, column_means
 from skspacetime._core.typing import Array, Data
-from skspacetime.baselines import NaiveForecaster
-from skspacetime.metrics._scores import LOG_LIKELIHOOD
 from skspacetime.model_selection import _candidates
 from skspacetime.model_selection._folds import Fold, Plan, Run, make_folds, run_all, run_fold, split
-from skspacetime.model_selection._leaderboard import SCORINGS, Outcome, rank
+from skspacetime.model_selection._leaderboard import SCORINGS, Outcome, Ranking, Trial, rank
 from skspacetime.spatial._align import align_weights
-from skspacetime.stats import FriedmanResult
 
 _REACH_WITHOUT_SEASON = 12
 _LONGEST_REACH = 48
+_DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Contest:
     failures: dict[str, str]
     scoring: str
     columns: Array  # those that every candidate forecasts
+    periods: tuple[int, ...]  # that the shortest training set holds twice
+    days: Array | None  # of each row
 
     @cached_property
     def observed(self) -> pd.DataFrame:
@@ -54,15 +57,32 @@ class Contest:
             for name, runs in self.runs.items()
         }
 
-    def rank(self, alpha: float) -> tuple[pd.DataFrame, FriedmanResult | None]:
+    def rank(self, alpha: float) -> Ranking:
+        return rank(self._trial, self.outcomes(), self.scoring, alpha)
+
+    @cached_property
+    def _trial(self) -> Trial:
         horizon, observed = self.plan.horizon, self.observed.to_numpy()
         if np.isnan(observed).all():
             raise ValueError(
                 "The test folds hold no observed value; drop the empty rows at the end."
             )
-        model, plan = NaiveForecaster(horizon=horizon), Plan(horizon)
-        naive = np.concatenate([run_fold(model, self.frame, f, plan).predicted for f in self.folds])
-        return rank(observed, self.outcomes(), naive[:, self.columns], self.scoring, horizon, alpha)
+        naive = {
+            name: np.concatenate(
+                [run_fold(model, self.frame, fold, Plan(horizon)).predicted for fold in self.folds]
+            )[:, self.columns]
+            for name, model in _candidates.naive_forecasters(self.periods, horizon).items()
+        }
+        rows = np.concatenate([test for _, test in self.folds])
+        scales = [np.tile(self._usual_change(train), (len(test), 1)) for train, test in self.folds]
+        days = None if self.days is None else self.days[rows]
+        return Trial(observed, rows, days, naive, np.concatenate(scales), horizon)
+
+    def _usual_change(self, train: Array) -> Array:
+        """Each site's mean absolute change over the shortest cycle, or else over one row."""
+        values = rows_on_grid(as_table(self.frame.iloc[train, self.columns]))[0].values
+        lag = min(self.periods, default=1)
+        return column_means(abs(values[lag:] - values[:-lag]))
 
 
 def hold_contest(
@@ -86,16 +106,16 @@ def hold_contest(
     check_periods("season", season, shortest=1)
     check_choice("durations", durations, (True, False))
     frame = _as_frame(X, durations)
-    default = LOG_LIKELIHOOD if durations else _usual_scoring(frame.to_numpy())
+    default = LOG_LIKELIHOOD if durations else usual_error(frame.to_numpy())
     scoring = check_choice("scoring", scoring or default, SCORINGS if durations else SCORINGS[:2])
     # Faults of the data or the weights are raised here, not reported once per candidate.
-    rows = rows_of(frame, durations)
+    rows = _checked_rows(frame, durations)
     folds = make_folds(cv, frame)
-    shortest = rows_of(split(frame, min(folds, key=lambda fold: len(fold[0])))[0], durations)
+    shortest = _checked_rows(split(frame, min(folds, key=lambda fold: len(fold[0])))[0], durations)
     shortest.require(horizon + 1, f"horizon={horizon} in the first fold")
     given = models is not None
-    if with_paths or not (given or durations):
-        season = _candidates.find_season(season, rows)
+    season = 1 if durations else _candidates.find_season(season, rows)
+    periods = likely_periods(season, shortest)
     if given:
         models, horizon = _candidates.given_models(models, horizon)
     elif durations:
@@ -105,7 +125,7 @@ def hold_contest(
         models = _candidates.default_forecasters(shortest, weights, season, horizon)
     reach = 0
     if with_paths:
-        cycle = min(likely_periods(season, shortest), default=0)
+        cycle = min(periods, default=0)
         reach = max(horizon, min(2 * cycle, _LONGEST_REACH), _REACH_WITHOUT_SEASON)
     plan = Plan(horizon, deadline, given, scoring == LOG_LIKELIHOOD, reach)
     runs, failures = run_all(models, frame, folds, plan, n_jobs, progress)
@@ -113,12 +133,26 @@ def hold_contest(
         reasons = " ".join(f"{name}: {reason}" for name, reason in failures.items())
         raise ValueError(f"Every candidate failed. {reasons}")
     forecast = np.all([~np.isnan(done[0].predicted[0]) for done in runs.values()], axis=0)
-    return Contest(frame, folds, plan, models, runs, failures, scoring, np.flatnonzero(forecast))
+    columns, days = np.flatnonzero(forecast), _days(frame, rows, periods)
+    return Contest(frame, folds, plan, models, runs, failures, scoring, columns, periods, days)
 
 
-def _usual_scoring(values: Array) -> str:
-    """Where most values are zero, no forecast has a lower absolute error than a useless zero."""
-    return "rmse" if 2 * (values == 0).sum() > (~np.isnan(values)).sum() else "mae"
+def _checked_rows(frame: pd.DataFrame, durations: bool) -> Rows:
+    if durations:
+        from skspacetime.acd import WACDRegressor
+
+        return WACDRegressor()._begin(as_table(frame)).rows
+    return training_rows(as_table(frame))
+
+
+def _days(frame: pd.DataFrame, rows: Rows, periods: tuple[int, ...]) -> Array | None:
+    """Each row's day; without dates, its cycle; None for longer steps or without a cycle."""
+    positions = rows_on_grid(as_table(frame))[1]
+    if timeline.is_time(frame.index):
+        if rows.step is None or rows.step > _DAY:
+            return None
+        return (rows.clock[positions] * (rows.step / _DAY) + 1e-6) // 1
+    return positions // periods[0] if periods else None
 
 
 def _as_frame(X: Data, durations: bool) -> pd.DataFrame:
@@ -128,11 +162,3 @@ def _as_frame(X: Data, durations: bool) -> pd.DataFrame:
     if durations or not (timeline.is_time(index) or timeline.is_counter(index)):
         index = None
     return pd.DataFrame(table.values, index, table.columns, copy=False)
-
-
-def rows_of(frame: pd.DataFrame, durations: bool = False) -> Rows:
-    if durations:
-        from skspacetime.acd import WACDRegressor
-
-        return WACDRegressor()._begin(as_table(frame)).rows
-    return NaiveForecaster()._begin(as_table(frame)).rows

@@ -3,7 +3,9 @@
 import copy
 import time
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -14,10 +16,15 @@ from sklearn.base import clone
 from sklearn.model_selection import check_cv
 
 from skspacetime._core import timeline
+from skspacetime._core.filters import own_warning_filters
+from skspacetime._core.grid import rows_on_grid
+from skspacetime._core.likelihood import log_likelihoods
+from skspacetime._core.own_rows import predict_own_rows, require_own_units, rows_already_seen
 from skspacetime._core.params import check_int
 from skspacetime._core.sampling import spread_evenly
+from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array
-from skspacetime.metrics._models import unwrap
+from skspacetime._core.wrappers import is_frozen, unwrap
 
 Fold = tuple[Array, Array]
 
@@ -105,6 +112,8 @@ def origins_in(test: pd.DataFrame, reach: int) -> Array:
 
 def fit_candidate(model: Any, X: Any, y: Any = None) -> Any:
     """A stock pipeline or search needs ``y`` to answer in the original units."""
+    if is_frozen(model):
+        return model
     return clone(model).fit(X, X if y is None and not hasattr(model, "forecast") else y)
 
 
@@ -119,22 +128,34 @@ def run_all(
     """Each candidate's runs, or else the reason why it failed."""
     keys = [(name, number) for name in models for number in range(len(folds))]
     first = keys[0][0]
-    results = Parallel(n_jobs, return_as="generator", batch_size=1)(
+    tasks = (
         delayed(_attempt)(models[name], frame, folds[number], plan, name == first, number == 0)
         for name, number in keys
     )
-    if progress:
-        from tqdm.auto import tqdm
-
-        results = tqdm(results, total=len(keys), desc="Comparing", unit="fit", leave=False)
     runs: dict[str, list[Run]] = {name: [] for name in models}
     failures: dict[str, str] = {}
-    for result, (name, _) in zip(results, keys, strict=True):
-        if isinstance(result, str):
-            failures.setdefault(name, result)
-        else:
-            runs[name].append(result)
+    # Other libraries save and restore the warning filters, which goes wrong in threads.
+    with own_warning_filters():
+        for result, (name, _) in zip(
+            _results(tasks, len(keys), n_jobs, progress), keys, strict=True
+        ):
+            if isinstance(result, str):
+                failures.setdefault(name, result)
+            else:
+                runs[name].append(result)
     return {name: done for name, done in runs.items() if name not in failures}, failures
+
+
+def _results(tasks: Iterable[Any], count: int, n_jobs: int | None, progress: bool) -> Iterable[Any]:
+    try:
+        parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
+    except ValueError:  # a backend that gives its results only at the end
+        parallel = Parallel(n_jobs, batch_size=1)
+    if not progress:
+        return parallel(tasks)
+    from tqdm.auto import tqdm
+
+    return tqdm(parallel(tasks), total=count, desc="Comparing", unit="fit", leave=False)
 
 
 def describe_error(error: Exception) -> str:
@@ -157,8 +178,14 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     started = time.perf_counter()
     fitted = fit_candidate(model, train)
     seconds = time.perf_counter() - started
-    if not getattr(fitted, "follows_updates_", True) and fitted.refit_every is None:
+    ignores_updates = not getattr(fitted, "follows_updates_", True) and fitted.refit_every is None
+    if ignores_updates and not is_frozen(fitted):
         fitted = fit_candidate(_refitting(model, test), train)
+    require_own_units(fitted)
+    predict: Callable[[Any], Any] = fitted.predict
+    score: Callable[[Any], Any] = partial(log_likelihoods, fitted)
+    if is_frozen(fitted):
+        predict, score = _after_history(fitted, frame, fold)
     inner = unwrap(fitted)[1]
     series = getattr(inner, "series_columns_", None)
     n_inputs = getattr(inner, "n_features_in_", None)
@@ -171,7 +198,7 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
         wide[:, series] = values if values.shape[1] == len(series) else values[:, series]
         return wide
 
-    answer = fitted.predict(test)
+    answer = predict(test)
     if not (np.abs(np.asarray(answer, dtype=np.float64)) < 1e100).all():
         raise ValueError("its forecasts are not finite.")
     predicted = widen(answer)
@@ -180,13 +207,29 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     if probe:
         positions = timeline.positions_of(timeline.infer_timeline(frame.index), test.index)
         _refuse_look_ahead(
-            lambda rows: widen(fitted.predict(rows)), test, positions, predicted, plan.horizon
+            lambda rows: widen(predict(rows)), test, positions, predicted, plan.horizon
         )
-    loglik = widen(fitted.score_samples(test)) if plan.likelihood else None
+    loglik = widen(score(test)) if plan.likelihood else None
     paths = None
     if plan.reach and looks_forward(fold):
         paths = np.stack([widen(path) for path in _paths(fitted, test, plan.reach)])
     return Run(predicted, seconds, loglik, paths)
+
+
+def _after_history(frozen: Any, frame: pd.DataFrame, fold: Fold) -> list[Callable[[Any], Array]]:
+    """A frozen model's forecasts and likelihoods of test rows, given the rows before them."""
+    positions = rows_on_grid(as_table(frame))[1]
+    if rows_already_seen(frozen, frame) > positions[fold[1][0]]:
+        raise ValueError(
+            "it was fitted on rows that are to test it. Freeze a model of earlier rows, or pass "
+            "it unfrozen."
+        )
+    history = frame.iloc[fold[0][fold[0] < fold[1][0]]]
+
+    def answer(ask: Callable[[Any, Any], Any], rows: pd.DataFrame) -> Array:
+        return np.asarray(ask(frozen, pd.concat([history, rows])))[len(history) :]
+
+    return [partial(answer, ask) for ask in (predict_own_rows, log_likelihoods)]
 
 
 def _refitting(model: Any, test: pd.DataFrame) -> Any:

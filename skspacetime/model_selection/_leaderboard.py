@@ -5,17 +5,31 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime._core.table import column_means
+from skspacetime._core.time_blocks import choose_blocks
 from skspacetime._core.typing import Array
-from skspacetime.metrics import score_forecast
-from skspacetime.metrics._scores import ERRORS, LOG_LIKELIHOOD, TESTS
-from skspacetime.stats import FriedmanResult, diebold_mariano_test, friedman_test, holm_correction
+from skspacetime.metrics import mae, mape, rmse, score_forecast
+from skspacetime.stats import FriedmanResult, friedman_test, model_confidence_set
 
 SCORINGS = ("mae", "rmse", LOG_LIKELIHOOD)
 
-_SHOWN_ERRORS = ("mae", "rmse", "mape")
-_MOST_BLOCKS = 24
-_LEAST_BLOCK_ROWS = 10
+_ERRORS = {"mae": mae, "rmse": rmse, "mape": mape}
+_TESTS = (
+    "sign",
+    "rank_sum",
+    "signed_rank",
+    "siegel_tukey",
+    "rank_correlation",
+    "rank_correlation_diff",
+    "direction",
+    "direction_last",
+    "pesaran_timmermann",
+    "runs",
+    "serial_correlation",
+    "constant_variance",
+)
+_WORST_LOGLIK = -1e6  # stands for minus infinity, which could not be added up
 
 
 @dataclass(frozen=True)
@@ -28,70 +42,121 @@ class Outcome:
 
     def losses(self, observed: Array, scoring: str) -> Array:
         if scoring == LOG_LIKELIHOOD and self.loglik is not None:
-            return np.where(np.isnan(observed), np.nan, -np.maximum(self.loglik, -1e6))
+            return np.where(np.isnan(observed), np.nan, -np.maximum(self.loglik, _WORST_LOGLIK))
         return np.abs(observed - self.predicted) ** (2 if scoring == "rmse" else 1)
 
 
-def rank(
-    observed: Array,
-    outcomes: dict[str, Outcome],
-    naive: Array,
-    scoring: str,
-    horizon: int,
-    alpha: float,
-) -> tuple[pd.DataFrame, FriedmanResult | None]:
-    """The leaderboard without the forecast tests, best first."""
-    is_scored = ~np.isnan(observed).all(axis=1)
-    by_row = pd.DataFrame(
-        {name: column_means(o.losses(observed, scoring).T) for name, o in outcomes.items()}
-    )[is_scored]
-    board = pd.DataFrame(
-        {
-            name: {key: ERRORS[key](observed, outcome.predicted) for key in _SHOWN_ERRORS}
-            for name, outcome in outcomes.items()
-        }
-    ).T.rename_axis("model")
-    error = "rmse" if scoring == "rmse" else "mae"
-    naive_error = ERRORS[error](observed, naive)
-    board["skill"] = 1 - board[error] / naive_error if naive_error > 0 else np.nan
-    if scoring == LOG_LIKELIHOOD:
-        logliks = [-np.nanmean(o.losses(observed, scoring)) for o in outcomes.values()]
-        board.insert(0, scoring, logliks)
-    # Rounded, so that a tie stays in the order given whatever the last bits of a sum are.
-    key = np.array([float(f"{value:.11g}") for value in board[scoring]])
-    board = board.iloc[np.argsort(-key if scoring == LOG_LIKELIHOOD else key, kind="stable")]
-    board["dm_pvalue"] = _against_the_best(by_row[board.index].to_numpy(), horizon)
-    board["tied_with_best"] = ~(board["dm_pvalue"] <= alpha)
+@dataclass(frozen=True)
+class Trial:
+    """The tested rows, fold after fold, and the yardsticks for their forecasts."""
 
-    n_blocks = min(len(by_row) // max(_LEAST_BLOCK_ROWS, 2 * horizon), _MOST_BLOCKS)
-    blocks = by_row.groupby(np.arange(len(by_row)) * max(n_blocks, 1) // len(by_row)).mean()
-    friedman = friedman_test(blocks, alpha=alpha) if len(board) > 1 and n_blocks > 1 else None
-    board["mean_rank"] = blocks.rank(axis=1).mean()
-    return board, friedman
+    observed: Array
+    rows: Array  # the position of each in the data; folds may overlap
+    days: Array | None  # the day or cycle of each
+    naive: dict[str, Array]  # the last value comes first
+    scales: Array  # MASE's denominators, shaped like ``observed``
+    horizon: int
+
+
+@dataclass(frozen=True)
+class Ranking:
+    board: pd.DataFrame  # without the forecast tests, best first
+    friedman: FriedmanResult | None
+    best_naive: str
+    n_blocks: int
+    n_days: int | None
+
+
+def rank(trial: Trial, outcomes: dict[str, Outcome], scoring: str, alpha: float) -> Ranking:
+    board, best_naive = _errors(trial, outcomes, scoring)
+    losses, days = _losses_by_row(trial, {name: outcomes[name] for name in board.index}, scoring)
+    gaps = (losses.to_numpy() - losses.to_numpy()[:, :1]).T
+    blocks = choose_blocks(gaps, days, trial.horizon, common=True)[0]
+    found = model_confidence_set(losses, alpha=alpha, blocks=blocks)
+    differences = found.differences.loc[board.index]
+
+    # To count as worse, a model must leave the set and also lose to the best on its own.
+    board["dm_pvalue"] = np.maximum(found.pvalues[board.index], differences["pvalue"])
+    board.loc[board.index[0], "dm_pvalue"] = np.nan
+    board["tied_with_best"] = tied = ~(board["dm_pvalue"] <= alpha)
+    by_block = losses.groupby(blocks).mean()
+    board["mean_rank"] = _rounded(by_block).rank(axis=1).mean()
+    # Where the other pairs keep a model in the set, its interval too must allow for a tie.
+    differences["lower"] = differences["lower"].mask(tied, differences["lower"].clip(upper=0))
+    best = board[scoring].iloc[0]
+    for column, end in {"gap": "mean", "gap_lower": "lower", "gap_upper": "upper"}.items():
+        gap = differences[end]
+        board[column] = np.sqrt((best**2 + gap).clip(0)) - best if scoring == "rmse" else gap
+    by_day = _rounded(by_block if days is None else losses.groupby(days).mean())
+    wins = by_day.lt(by_day.iloc[:, 0], axis=0).mean()
+    board["days_won"] = wins.mask(wins.index == board.index[0])
+
+    friedman = friedman_test(_rounded(by_block), alpha=alpha) if min(by_block.shape) > 1 else None
+    return Ranking(
+        board, friedman, best_naive, found.n_blocks, None if days is None else len(by_day)
+    )
 
 
 def forecast_tests(
-    observed: pd.DataFrame, forecasts: dict[str, Array], measure: str, horizon: int, alpha: float
+    observed: pd.DataFrame,
+    forecasts: dict[str, Array],
+    measure: str,
+    horizon: int,
+    alpha: float,
 ) -> pd.DataFrame:
     rows = {
         name: score_forecast(
-            observed, values, list(TESTS), measure=measure, horizon=horizon, alpha=alpha
+            observed, values, _TESTS, measure=measure, horizon=horizon, alpha=alpha
         )
         for name, values in forecasts.items()
     }
     return pd.DataFrame(rows).T.rename_axis("model")
 
 
-def _against_the_best(losses: Array, horizon: int) -> Array:
-    """Diebold-Mariano on each row's mean loss over the sites, with Holm's correction."""
-    pvalues = np.full(losses.shape[1], np.nan)
-    if losses.shape[1] > 1:
-        # The test takes forecasts; a positive loss is the absolute error of a forecast of zero.
-        positive = losses - min(losses.min(), 0)
-        rivals = positive[:, 1:]
-        best = np.broadcast_to(positive[:, :1], rivals.shape)
-        test = diebold_mariano_test(
-            np.zeros(rivals.shape), rivals, best, loss="absolute", horizon=horizon
-        )
-        pvalues[1:] = holm_correction(test.pvalue)
-    return pvalues
+def _errors(trial: Trial, outcomes: dict[str, Outcome], scoring: str) -> tuple[pd.DataFrame, str]:
+    """The error measures, best model first, and the name of the best naive forecast."""
+    observed = trial.observed
+    board = pd.DataFrame(
+        {
+            name: {key: error(observed, outcome.predicted) for key, error in _ERRORS.items()}
+            for name, outcome in outcomes.items()
+        }
+    ).T.rename_axis("model")
+    key = "rmse" if scoring == "rmse" else "mae"
+    naive = pd.Series({name: _ERRORS[key](observed, said) for name, said in trial.naive.items()})
+    board["skill"] = 1 - board[key] / (naive.iloc[0] or np.nan)
+    board["naive_skill"] = 1 - board[key] / (naive.min() or np.nan)
+    board["mase"] = [_mase(trial, outcome.predicted) for outcome in outcomes.values()]
+    if scoring == LOG_LIKELIHOOD:
+        logliks = [-np.nanmean(o.losses(observed, scoring)) for o in outcomes.values()]
+        board.insert(0, scoring, logliks)
+    order = _rounded(-board[scoring] if scoring == LOG_LIKELIHOOD else board[scoring])
+    return board.iloc[np.argsort(order.to_numpy(), kind="stable")].copy(), naive.idxmin()
+
+
+def _mase(trial: Trial, predicted: Array) -> float:
+    scaled = abs(trial.observed - predicted) / np.where(trial.scales > 0, trial.scales, np.nan)
+    is_scaled = ~np.isnan(scaled).all(axis=0)
+    return float(column_means(scaled)[is_scaled].mean()) if is_scaled.any() else np.nan
+
+
+def _losses_by_row(
+    trial: Trial, outcomes: dict[str, Outcome], scoring: str
+) -> tuple[pd.DataFrame, Array | None]:
+    """Each distinct row's share of the pooled loss, in the order of time, and its day."""
+    totals, scored = {}, ~np.isnan(trial.observed)
+    for outcome in outcomes.values():
+        if outcome.loglik is not None:
+            scored &= ~np.isnan(outcome.loglik)
+    for name, outcome in outcomes.items():
+        totals[name] = outcome.losses(trial.observed, scoring).sum(axis=1, where=scored)
+    kept = scored.any(axis=1)
+    by_row = pd.DataFrame(totals)[kept].groupby(trial.rows[kept]).sum()
+    first = np.unique(trial.rows[kept], return_index=True)[1]
+    days = None if trial.days is None else pd.factorize(trial.days[kept][first])[0]
+    return by_row * (len(by_row) / scored.sum()), days
+
+
+def _rounded(figures: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+    """So that a tie stays one whatever the last bits of a sum are."""
+    return figures.map(lambda value: float(f"{value:.11g}"))

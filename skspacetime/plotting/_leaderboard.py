@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from skspacetime._core.params import check_choice
 from skspacetime.plotting import _style as style
 from skspacetime.plotting._style import Axes
 
+_LINEAR_RANGE = 20  # times the median gap; a worse outlier would squash the rest
 
-def plot_leaderboard(comparison: Any, *, ax: Axes | None = None) -> Axes:
+
+def plot_leaderboard(comparison: Any, *, ax: Axes | None = None, show: str = "ranks") -> Axes:
     """Draw each model's mean rank with the critical difference, best score at the top.
 
     Each bar is one critical difference long, so two models differ by Nemenyi's test where their
@@ -20,6 +23,8 @@ def plot_leaderboard(comparison: Any, *, ax: Axes | None = None) -> Axes:
     comparison : Comparison
         The result of :func:`~skspacetime.model_selection.compare`.
     ax : matplotlib.axes.Axes, optional
+    show : {"ranks", "gaps"}, default="ranks"
+        "gaps" draws how much worse than the best each model scores, with its interval.
 
     Returns
     -------
@@ -37,8 +42,9 @@ def plot_leaderboard(comparison: Any, *, ax: Axes | None = None) -> Axes:
     tied = board["tied_with_best"].to_numpy(dtype=bool)
     scoring = style.plain(comparison.scoring)
     scoring = scoring.upper() if scoring in ("mae", "rmse") else scoring.replace("_", "-")
-    ranked, rows = bool(np.isfinite(ranks).any()), np.arange(len(board))
-    x = ranks if ranked else scores
+    by_gap = check_choice("show", show, ("ranks", "gaps")) == "gaps"
+    ranked, rows = bool(np.isfinite(ranks).any()) and not by_gap, np.arange(len(board))
+    x = ranks if ranked else board["gap"].to_numpy() if by_gap else scores
 
     ax = style.get_axes(ax, (8.5, min(2.2 + 0.33 * len(board), 40)))
     hollow = {"color": style.VERMILION, "marker": "s", "markerfacecolor": ax.get_facecolor()}
@@ -50,7 +56,10 @@ def plot_leaderboard(comparison: Any, *, ax: Axes | None = None) -> Axes:
         if members.any():
             ax.plot(x[members], rows[members], linestyle="", label=label, zorder=3, **look)
     xlabel = "Mean rank (1 is best)" if ranked else scoring
-    if ranked and np.isfinite(difference):
+    if by_gap:
+        xlabel = f"Gap in {scoring} to the best"
+        _draw_gap_intervals(ax, board, 1 - comparison.alpha)
+    elif ranked and np.isfinite(difference):
         label = f"Critical difference ({difference:.2f})"
         ax.hlines(rows, x - difference / 2, x + difference / 2, style.GREY, lw=2.5, label=label)
         reach = np.nanmin(x) + difference / 2
@@ -69,3 +78,14 @@ def plot_leaderboard(comparison: Any, *, ax: Axes | None = None) -> Axes:
     right.spines["right"].set_visible(False)
     style.add_legend(ax, "upper center", ncols=3, columnspacing=1, handletextpad=0.4)
     return style.finish(ax, f"Models by {scoring}", xlabel, "Model")
+
+
+def _draw_gap_intervals(ax: Axes, board: Any, coverage: float) -> None:
+    ends = board[["gap_lower", "gap_upper"]].to_numpy()
+    bounded = np.flatnonzero(np.isfinite(ends).all(axis=1))
+    label = f"{100 * coverage:g}% interval"
+    ax.hlines(bounded, ends[bounded, 0], ends[bounded, 1], style.GREY, lw=2.5, label=label)
+    ax.vlines(0, -0.5, len(board), style.GREY, linewidth=0.8, linestyle=":")
+    typical = board["gap"].median()
+    if board["gap"].max() > _LINEAR_RANGE * typical > 0:
+        ax.set_xscale("symlog", linthresh=10 ** np.ceil(np.log10(typical)))

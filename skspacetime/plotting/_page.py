@@ -20,11 +20,18 @@ h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5dae1; }
 .scroll { overflow: auto; margin: .8rem 0; }
 details .scroll { max-height: 36rem; }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .65rem; border-bottom: 1px solid #e4e8ed; text-align: right; }
+th, td { padding: .3rem .5rem; border-bottom: 1px solid #e4e8ed; text-align: right; }
 td { white-space: nowrap; }
 thead th { position: sticky; top: 0; background: #f3f5f8; vertical-align: bottom; }
 tbody th, thead th:first-child { text-align: left; }
-tbody th { font-weight: 500; min-width: 12rem; }
+tbody th { font-weight: 500; min-width: 11rem; }
+.fitted { width: 100%; }
+.fitted td { white-space: normal; }
+.fitted td, .fitted thead th { padding: .3rem; }
+.fitted thead th:not(:first-child) { font-size: .75rem; }
+.fitted tbody th { width: 34%; }
+small { display: block; color: #505b6b; font-weight: 400; line-height: 1.3; }
+@media print { .scroll { overflow: visible; } table { font-size: .7rem; } }
 figure { margin: 1rem 0; }
 img { max-width: 100%; height: auto; }
 summary { cursor: pointer; color: #005a8e; }
@@ -56,16 +63,19 @@ def folded(label: str, block: str) -> str:
     return f"<details><summary>{escape(label)}</summary>{block}</details>"
 
 
-def table(frame: pd.DataFrame, corner: str = "") -> str:
+def table(frame: pd.DataFrame, corner: str = "", remarks: Sequence[str] = ()) -> str:
+    """With ``remarks``, one under each row's label, the table is squeezed to the page."""
     head = "".join(f'<th scope="col">{escape(str(label))}</th>' for label in [corner, *frame])
+    asides = [f"<small>{escape(remark)}</small>" for remark in remarks] or [""] * len(frame)
     body = "".join(
-        f'<tr><th scope="row">{escape(str(label))}</th>'
+        f'<tr><th scope="row">{escape(str(label))}{aside}</th>'
         + "".join(f"<td>{escape(number(cell))}</td>" for cell in cells)
         + "</tr>"
-        for label, *cells in frame.itertuples()
+        for aside, (label, *cells) in zip(asides, frame.itertuples(), strict=True)
     )
     inner = f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody>"
-    return f'<div class="scroll"><table>{inner}</table></div>'
+    kind = ' class="fitted"' if remarks else ""
+    return f'<div class="scroll"><table{kind}>{inner}</table></div>'
 
 
 def number(cell: Any) -> str:

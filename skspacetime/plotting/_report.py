@@ -15,25 +15,11 @@ from skspacetime.plotting import _page as html
 from skspacetime.plotting._forecast import plot_forecast
 from skspacetime.plotting._leaderboard import plot_leaderboard
 from skspacetime.plotting._network import plot_network
+from skspacetime.plotting._report_tables import pass_rate_tables, ranking_table
 
 _WIDE = 9.0
 _FORECAST_STEPS = 24
 _SHOWN_ROWS = 300
-
-_QUESTIONS = {
-    "sign": "Too high as often as too low (sign)",
-    "signed_rank": "Errors centred on zero (signed-rank)",
-    "rank_sum": "Same level as observed (rank-sum)",
-    "siegel_tukey": "Same spread as observed (Siegel-Tukey)",
-    "rank_correlation": "Follows highs and lows (Spearman)",
-    "rank_correlation_diff": "Follows the size of changes (Spearman)",
-    "direction": "Moves in step with the data (direction)",
-    "direction_last": "Calls up or down from the last value",
-    "pesaran_timmermann": "Direction beats chance (Pesaran-Timmermann)",
-    "runs": "No streaks of errors (runs)",
-    "serial_correlation": "No serial correlation in errors",
-    "constant_variance": "Errors of steady size",
-}
 
 
 def write_report(
@@ -69,7 +55,7 @@ def write_report(
         *_ranking(comparison),
         *_forecasts(comparison),
         *_sites(comparison, weights, coordinates),
-        *_tests(comparison),
+        *pass_rate_tables(comparison),
         *_best_model(comparison),
         *_method(comparison, notes),
     ]
@@ -78,39 +64,13 @@ def write_report(
 
 def _ranking(comparison: Any) -> list[str]:
     board = comparison.leaderboard
-    shown = pd.DataFrame(
-        {
-            "MAE": board["mae"],
-            "RMSE": board["rmse"],
-            "MAPE": _percent(board["mape"], 1),
-            "Skill": _percent(board["skill"], 1),
-            "p against the best": board["dm_pvalue"].map(_pvalue),
-            "As good as the best?": np.where(board["tied_with_best"], "cannot tell apart", "no"),
-            "Mean rank": board["mean_rank"].map("{:.1f}".format),
-            "Seconds per fit": board["fit_seconds"].map("{:.2f}".format),
-        }
-    )
-    shown.iloc[0, 5] = "the best"
-    if "log_likelihood" in board:
-        shown.insert(0, "Log-likelihood", board["log_likelihood"])
-    blocks = [
-        html.heading("Ranking"),
-        html.table(shown, "Model"),
-        html.paragraph(
-            "MAE and RMSE are the mean absolute and root mean squared errors, in the data's units. "
-            "MAPE is the mean error as a share of the observed value. Skill is how much of the "
-            "error of repeating the last value a model removes. A small p says that a model is "
-            "really worse than the best, not just unlucky.",
-            "aside",
-        ),
-    ]
+    blocks = [html.heading("Ranking"), *ranking_table(comparison)]
     if len(board) > 1:
-        caption = (
-            "Mean rank over stretches of time. Ranks ignore the size of a lead, so bars may "
-            "overlap where the test on errors, shown by the markers, tells two models apart."
-        )
+        caption = "How much worse than the best each model did. A bar that reaches zero is a tie."
         size = _WIDE, 2.2 + 0.33 * len(board)
-        blocks.append(html.figure(lambda ax: plot_leaderboard(comparison, ax=ax), caption, size))
+        blocks.append(
+            html.figure(lambda ax: plot_leaderboard(comparison, ax=ax, show="gaps"), caption, size)
+        )
     if comparison.failures:
         failures = [f"{name}: {reason}" for name, reason in comparison.failures.items()]
         blocks += [html.paragraph("These could not be judged:"), html.bullets(failures)]
@@ -140,7 +100,8 @@ def _forecasts(comparison: Any) -> list[str]:
         blocks.append(
             html.figure(
                 lambda ax: plot_forecast(history, centre, bounds, ax=ax),
-                f"The next {len(centre)} rows, with a 95% interval, after fitting on all the data.",
+                f"The next {len(centre)} rows after fitting on all the data, with the model's own 95% "
+                "interval, which this comparison has not tested.",
                 (_WIDE, 3.4),
             )
         )
@@ -194,19 +155,6 @@ def _sites(comparison: Any, weights: Any, coordinates: Any) -> list[str]:
     return [*blocks, html.folded(f"{measure} of every site and model, worst site first", table)]
 
 
-def _tests(comparison: Any) -> list[str]:
-    rates = comparison.pass_rates[list(_QUESTIONS)].rename(columns=_QUESTIONS).T
-    return [
-        html.heading("Tests that assume no distribution"),
-        html.paragraph(
-            "Each cell is the share of site-days (or of blocks of 60 rows, without dates) on which "
-            f"the model passes at the {comparison.alpha:.0%} level. Read them beside the errors: a "
-            "noisy forecast passes some tests that a sharp one fails."
-        ),
-        html.table(rates.apply(_percent), "Test"),
-    ]
-
-
 def _best_model(comparison: Any) -> list[str]:
     if not hasattr(comparison.best_estimator_, "summary"):
         return []
@@ -217,6 +165,8 @@ def _best_model(comparison: Any) -> list[str]:
     tables = [
         html.table(part) for part in (facts, summary.estimates, summary.tests) if not part.empty
     ]
+    caveat = "This is the fit to all rows. Its p-values do not allow for any search of orders."
+    tables.append(html.paragraph(caveat, "aside"))
     return [*blocks, html.folded("Estimates and diagnostics", "".join(tables))]
 
 
@@ -228,18 +178,13 @@ def _method(comparison: Any, notes: Sequence[str]) -> list[str]:
         f"and tested on the rows held out from each: {len(observed):,} rows of "
         f"{observed.shape[1]:,} series, from {observed.index.min()} to {observed.index.max()}. "
         f"{observed.isna().to_numpy().mean():.1%} of those values were missing and are not scored. "
-        "The p-values are Diebold-Mariano tests on each row's mean loss, with Holm's correction. "
-        "The ranks are Friedman's, with Nemenyi's critical difference."
+        f"Errors are correlated in time and across sites, so the tests use {comparison.n_blocks} "
+        "blocks of time, each with all its sites. A model counts as worse if it leaves the model "
+        "confidence set of Hansen, Lunde and Nason, which allows for the winner having been picked "
+        "on these rows, and also loses a Diebold-Mariano test against the best. All of it "
+        "speaks only for periods like the one tested."
     )
     blocks = [html.heading("Method"), html.paragraph(text)]
     if notes:
         blocks += [html.paragraph("Notes on the data:"), html.bullets(notes)]
     return [*blocks, html.paragraph(f"Made by skspacetime {__version__}.", "aside")]
-
-
-def _percent(shares: pd.Series, decimals: int = 0) -> pd.Series:
-    return shares.map(lambda share: "–" if np.isnan(share) else f"{share:.{decimals}%}")
-
-
-def _pvalue(value: float) -> str:
-    return "–" if np.isnan(value) else "< 0.001" if value < 0.001 else f"{value:.3f}"

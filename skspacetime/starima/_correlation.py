@@ -4,18 +4,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, chndtrix
 
+from skspacetime._core.grid import rows_on_grid
 from skspacetime._core.params import check_cells, check_int, check_work
-from skspacetime._core.placement import begin_history
+from skspacetime._core.sites import safe_divide
 from skspacetime._core.table import as_table, column_means, require_observations
 from skspacetime._core.typing import Array, Data
 from skspacetime.spatial._align import align_weights
 from skspacetime.starima._least_squares import solve
 from skspacetime.starima._operators import Weights
 from skspacetime.stats import HypothesisResult
-
-_Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +26,7 @@ class Correlogram:
     values : ndarray of shape (time lags, spatial lags)
         Indexed ``[time lag - 1, spatial lag]``.
     band : ndarray of the same shape
-        Under white noise, 95% of the values lie within ±``band``.
+        Under white noise, 95% of the values lie within ±``band``, even if the sites share shocks.
     partial : bool
     """
 
@@ -67,13 +66,15 @@ def stacf(X: Data, weights: Any = None, lags: int = 10) -> Correlogram:
     array([[0.4, 0. ],
            [0. , 0. ]])
     """
-    covariance, pairs = _covariances(*_prepare(X, weights, lags), all_pairs=False)
+    centred, seen, matrices, lags = _prepare(X, weights, lags)
+    spatial = _spatial_lags(centred, matrices)
+    covariance, pairs = _covariances(spatial, seen, lags, all_pairs=False)
     variance = np.diag(covariance[0])
     scale = np.sqrt(variance * variance[0])
-    values = np.divide(
-        covariance[1:, :, 0], scale, out=np.zeros((lags, len(scale))), where=scale > 0
-    )
-    return Correlogram(values, _Z_95 / np.sqrt(pairs[1:, None]) * np.ones(len(scale)), False)
+    terms = safe_divide(_products(spatial, lags) / pairs[1:, None, None], scale[:, None])
+    bias = safe_divide(_centring_bias(spatial, seen.sum(axis=0)) / seen.sum(), scale)
+    band = _band(terms, 1 / pairs[1:, None], bias)
+    return Correlogram(safe_divide(covariance[1:, :, 0], scale), band, False)
 
 
 def stpacf(X: Data, weights: Any = None, lags: int = 10) -> Correlogram:
@@ -89,7 +90,9 @@ def stpacf(X: Data, weights: Any = None, lags: int = 10) -> Correlogram:
     lags : int, default=10
     """
     check_int("lags", lags, high=500)
-    covariance, pairs = _covariances(*_prepare(X, weights, lags), all_pairs=True)
+    centred, seen, matrices, lags = _prepare(X, weights, lags)
+    spatial = _spatial_lags(centred, matrices)
+    covariance, pairs = _covariances(spatial, seen, lags, all_pairs=True)
     gram = np.block(
         [
             [covariance[a - b] if a >= b else covariance[b - a].T for b in range(lags)]
@@ -97,13 +100,44 @@ def stpacf(X: Data, weights: Any = None, lags: int = 10) -> Correlogram:
         ]
     )
     right = covariance[1:, :, 0].ravel()
-    values, spread = np.zeros((2, len(right)))
+    lasts = np.zeros(gram.shape)
     for size in range(1, len(right) + 1):
-        last = solve(gram[:size, :size], np.eye(size)[-1])
-        values[size - 1], spread[size - 1] = last @ right[:size], max(last[-1], 0)
+        lasts[size - 1, :size] = solve(gram[:size, :size], np.eye(size)[-1])
+    terms = lasts @ (_products(spatial, lags) / pairs[1:, None, None]).reshape(len(right), -1)
     # A spatial lag averages neighbours, so it varies less and its coefficient more.
-    band = _Z_95 * np.sqrt(covariance[0, 0, 0] * spread.reshape(lags, -1) / pairs[1:, None])
-    return Correlogram(values.reshape(lags, -1), band, True)
+    plain = covariance[0, 0, 0] * np.maximum(np.diag(lasts), 0) / pairs[1:].repeat(len(spatial))
+    band = _band(
+        terms, plain, lasts @ np.tile(_centring_bias(spatial, seen.sum(axis=0)) / seen.sum(), lags)
+    )
+    return Correlogram((lasts @ right).reshape(lags, -1), band.reshape(lags, -1), True)
+
+
+def _band(terms: Array, plain_variance: Array, bias: Array) -> Array:
+    """For sums of one term per row. ``plain_variance`` is that for independent, like sites."""
+    deviation = np.sqrt(np.maximum(terms.var(axis=-1) * terms.shape[-1], plain_variance))
+    offset = safe_divide(abs(bias), deviation)
+    # The 95% point of a folded normal; far from zero only one tail is left.
+    near = np.sqrt(chndtrix(0.95, 1, np.minimum(offset, 10) ** 2))
+    return deviation * (near + np.maximum(offset - 10, 0))
+
+
+def _centring_bias(spatial: Array, counts: Array | int) -> Array:
+    """What removing means of ``counts`` values does to white noise's sums of lagged products.
+
+    It is small, but does not shrink with more sites as the standard error does.
+    """
+    per_site = np.einsum("lst,st->ls", spatial, spatial[0])
+    return -(per_site / np.maximum(counts - 1, 1)).sum(axis=1)
+
+
+def _products(spatial: Array, lags: int) -> Array:
+    """Entry [s - 1, l, t] sums row t times its spatial lag l of s rows earlier, over the sites."""
+    check_cells(f"lags={lags}", lags, len(spatial), spatial.shape[2])
+    products = np.zeros((lags, len(spatial), spatial.shape[2]))
+    for lag in range(1, lags + 1):
+        earlier, later = spatial[..., :-lag], spatial[0, :, lag:]
+        products[lag - 1, :, lag:] = np.einsum("lst,st->lt", earlier, later)
+    return products
 
 
 def portmanteau_test(
@@ -127,20 +161,27 @@ def portmanteau_test(
     HypothesisResult
         Its effect size is the root mean square of the space-time autocorrelations.
     """
-    centred, _, matrices, lags = _prepare(residuals, weights, lags)
-    check_cells(f"lags={lags}", lags, len(matrices) + 1, len(centred))
-    return portmanteau(centred, matrices, lags, check_int("n_params", n_params, 0))
+    centred, seen, matrices, lags = _prepare(residuals, weights, lags)
+    return portmanteau(
+        centred, matrices, lags, check_int("n_params", n_params, 0), seen.sum(axis=0)
+    )
 
 
-def portmanteau(residuals: Array, weights: Weights, lags: int, n_params: int) -> HypothesisResult:
-    """For residuals with zero where they are missing."""
-    spatial = np.array(_spatial_lags(residuals / (np.abs(residuals).max() or 1), weights))
+def portmanteau(
+    residuals: Array,
+    weights: Weights,
+    lags: int,
+    n_params: int,
+    centred_on: Array | int | None = None,
+) -> HypothesisResult:
+    """For residuals with zero where they are missing, and perhaps less the mean of so many rows."""
+    spatial = _spatial_lags(residuals, weights)
     norms = np.sqrt(np.einsum("lst,lst->l", spatial, spatial))
-    products = np.zeros((lags, len(spatial), len(residuals)))
-    for lag in range(1, lags + 1):
-        products[lag - 1, :, lag:] = np.einsum(
-            "lst,st->lt", spatial[..., :-lag], spatial[0, :, lag:]
-        )
+    products = _products(spatial, lags)
+    if centred_on is not None:
+        bias = _centring_bias(spatial, centred_on) / len(residuals)
+        for lag in range(1, lags + 1):
+            products[lag - 1, :, lag:] -= bias[:, None]
     products /= np.where(norms > 0, norms * norms[0], 1)[:, None]
     correlations = products.sum(axis=2)
     spreads, axes = np.linalg.eigh(products @ products.transpose(0, 2, 1))
@@ -154,28 +195,24 @@ def portmanteau(residuals: Array, weights: Weights, lags: int, n_params: int) ->
 def _prepare(X: Data, weights: Any, lags: int) -> tuple[Array, Array, Weights, int]:
     table = as_table(X)
     require_observations(table)
-    history, placement = begin_history(table, events=False)
-    if check_int("lags", lags) >= history["n_seen"]:
-        raise ValueError(f"Too few rows: lags={lags} needs more than the {history['n_seen']} of X.")
-    check_work(f"lags={lags}", history["n_seen"], lags)
-    centred = table.values - column_means(table.values)
-    if placement.offsets is not None:
-        centred, given = np.full((history["n_seen"], table.width), np.nan), centred
-        centred[placement.offsets] = given
+    values, lags = rows_on_grid(table)[0].values, check_int("lags", lags)
+    if lags >= len(values):
+        raise ValueError(f"Too few rows: lags={lags} needs more than the {len(values)} of X.")
+    check_work(f"lags={lags}", len(values), lags)
+    centred = values - column_means(values)
     matrices = align_weights(weights, table.columns, table.width)
     return np.nan_to_num(centred), ~np.isnan(centred), matrices, lags
 
 
-def _spatial_lags(values: Array, weights: Weights) -> list[Array]:
-    by_site = np.ascontiguousarray(values.T)
-    return [by_site, *(matrix @ by_site for matrix in weights)]
+def _spatial_lags(values: Array, weights: Weights) -> Array:
+    """Shaped (spatial lags, sites, time), in units of the largest value."""
+    by_site = np.ascontiguousarray(values.T) / (np.abs(values).max() or 1)
+    return np.array([by_site, *(matrix @ by_site for matrix in weights)])
 
 
-def _covariances(
-    centred: Array, seen: Array, weights: Weights, lags: int, all_pairs: bool
-) -> tuple[Array, Array]:
+def _covariances(spatial: Array, seen: Array, lags: int, all_pairs: bool) -> tuple[Array, Array]:
     """Entry [s, l, k] is the covariance of spatial lag l with spatial lag k, s rows later."""
-    spatial, n_rows = _spatial_lags(centred, weights), len(centred)
+    n_rows = len(seen)
     covariance = np.zeros((lags + 1, len(spatial), len(spatial)))
     pairs = np.array([max((seen[: n_rows - s] & seen[s:]).sum(), 1) for s in range(lags + 1)])
     for lag, first, second in np.ndindex(covariance.shape):

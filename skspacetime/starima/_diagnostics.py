@@ -18,8 +18,7 @@ def information_criteria(settings: Settings, fit: Fit) -> tuple[float, float, fl
     n_cells, n_sites = float(fit.solution.counts.sum()), int(fit.baseline.active.sum())
     variance = max(fit.solution.variance, np.finfo(float).tiny)
     loglik = -0.5 * n_cells * (np.log(2 * np.pi * variance) + 1)
-    has_constant = settings.drift if len(settings.differences) > 1 else settings.fit_intercept
-    n_params = len(settings.terms) + 1 + n_sites * (has_constant + len(fit.exog_errors))
+    n_params = len(settings.terms) + 1 + n_sites * (settings.has_constant + len(fit.exog_errors))
     if fit.coefs.ndim > 1 and settings.shrinkage is not None:
         freedom = fit.solution.counts / np.maximum(fit.solution.counts + settings.shrinkage, 1)
         n_params += settings.masks["ar"].sum() * max(freedom.sum() - 1, 0)
@@ -39,17 +38,19 @@ def training_check(settings: Settings, fit: Fit, rows: Rows) -> dict[str, float]
     trace, _ = run(model, cold_state(model), rows[tail], None if profile is None else profile[tail])
     skipped = max(model["n_conditioning"], len(trace.rows) - length)
     n_params = round(len(settings.terms) * len(trace.rows) / len(rows))
-    return residual_check(model, trace, skipped, n_params)
+    return residual_check(
+        model, trace, skipped, n_params, len(rows) if settings.has_constant else None
+    )
 
 
 def residual_check(
-    model: Model, trace: Trace, skipped: int = 0, n_params: int = 0
+    model: Model, trace: Trace, skipped: int = 0, n_params: int = 0, centred_on: int | None = None
 ) -> dict[str, float] | None:
     residuals = (trace.deviations - trace.predicted)[skipped:]
     lags = min(_LAGS, len(residuals) // 4)
     if not lags or np.isinf(residuals).any():
         return None
-    result = portmanteau(np.nan_to_num(residuals), model["weights"], lags, n_params)
+    result = portmanteau(np.nan_to_num(residuals), model["weights"], lags, n_params, centred_on)
     return {
         "statistic": float(result.statistic),
         "pvalue": float(result.pvalue),

@@ -62,8 +62,8 @@ def estimate(
 def unweighted(solution: Solution, sample: Sample, terms: list[Term], weights: Weights) -> Solution:
     """A robust solution with the moments of its plain errors, which its variances must reflect."""
     cell_weights = None if sample.cell_weights is None else 1.0 * (sample.cell_weights > 0)
-    plain = replace(sample, cell_weights=cell_weights)
-    return replace(solution, moments=site_moments(plain, terms, solution.coefs, weights))
+    plain = replace(sample, cell_weights=cell_weights, by_time=False)
+    return replace(solution, moments=site_moments(plain, terms, solution.coefs, weights).by_site)
 
 
 def _counted_cells(observed: Array, first: int, needs_past: bool) -> Array:

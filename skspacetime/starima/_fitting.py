@@ -199,7 +199,10 @@ def _estimate(
     settings: Settings, baseline: Baseline, complete: bool, weights: ops.Weights
 ) -> tuple[Solution, Sample]:
     terms = settings.terms
+    # A lone site shares no shocks, and keeps the textbook's standard errors.
+    by_time = settings.standard_errors and baseline.active.sum() > 1
     sample = Sample(baseline.values, baseline.centre, baseline.active, longest_lag(terms))
+    sample = replace(sample, by_time=by_time, centred=settings.has_constant)
     robust = settings.robust and not settings.direct
     return estimate(sample, complete, terms, weights, robust, settings.max_iter)
 
@@ -212,8 +215,7 @@ def _fit_exog(
     ma = _own_polynomial(terms, coefs, ma=True)
     if len(ma) > 200 or np.abs(np.roots(ma)).max(initial=0) >= 1:
         ma = np.ones(1)
-    differenced = len(settings.differences) > 1
-    with_constant = settings.drift if differenced else settings.fit_intercept
+    with_constant = settings.has_constant
     exog = centred_exog(level, rows) + (0 if with_constant else level["exog_mean"])
     values = rows.values - (level["mean"] if with_constant else 0)
     if baseline.left_out_profile is not None:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,8 @@ class STARIMAForecaster(BaseForecaster):
     ar_, ma_, seasonal_ar_, seasonal_ma_ : ndarray
         Pooled coefficients, indexed ``[time lag - 1, spatial lag]``. MA terms are added.
     ar_se_, ma_se_, seasonal_ar_se_, seasonal_ma_se_ : ndarray
-        Their standard errors.
+        Their standard errors, which allow for shocks that the sites share, and include the small
+        bias that comes of estimating every site's mean.
     site_ar_ : ndarray of shape (sites, p, spatial lags)
     weights_ : list of sparse matrices
         Spatial lags 1, 2, ... as used, in the order of the columns.
@@ -217,7 +219,7 @@ class STARIMAForecaster(BaseForecaster):
         settings = read_settings(vars(self), rows)
         screen = (fault_limits(rows.values), len(rows)) if settings.screen_faults else None
         rows = rows if screen is None else without_faults(rows, *screen)
-        fit = fit_model(settings, rows)
+        fit = fit_model(replace(settings, standard_errors=True), rows)
         self._store_estimates(settings, fit)
         self._check_fit(settings, fit)
         self._predictor_ = _answers.Predictor(
@@ -235,7 +237,7 @@ class STARIMAForecaster(BaseForecaster):
 
     def _store_estimates(self, settings: Settings, fit: Fit) -> None:
         solution, level = fit.solution, fit.model["level"]
-        errors = np.sqrt(np.maximum(np.diag(solution.covariance), 0))
+        errors = solution.standard_errors
         coefs, ses = unpack(solution.coefs, settings.masks), unpack(errors, settings.masks)
         self.ar_, self.ma_, self.seasonal_ar_, self.seasonal_ma_ = coefs.values()
         self.ar_se_, self.ma_se_, self.seasonal_ar_se_, self.seasonal_ma_se_ = ses.values()

@@ -99,7 +99,7 @@ class OrderSearch:
         if np.isnan(series).any():
             bridge = Orders(min(self.max_p, 3), 0, len(weights)).terms
             self.sample = estimate(self.sample, False, bridge, weights)[1]
-        self.moments = lag_moments(self.sample, self.widest, weights)
+        self.moments = lag_moments(self.sample, self.widest, weights).by_site
         widest = solve_subset(self.moments, self.sample.counts, np.arange(len(self.widest)))
         self.redundancy = _redundancy(self._errors(self.widest, widest.coefs))
         # Large sites dominate a pooled fit, so there are in effect fewer of them.

@@ -142,6 +142,21 @@ def add_products(cells: Array, starts: Array, n_cells: int, weights: Array, sums
                     pair += 1
 
 
+@kernel(writes=("sums",), reorder_sums=True)
+def sum_by_stretch(cells: Array, starts: Array, n_cells: int, length: int, sums: Array) -> None:
+    """For each ``length`` cells of each pair of channels, write the sum of their products."""
+    for stretch in range(len(sums)):
+        cell = stretch * length
+        count = min(length, n_cells - cell)
+        for i in range(len(starts)):
+            left = cells[starts[i] + cell :]
+            for j in range(i + 1):
+                right, total = cells[starts[j] + cell :], 0.0
+                for k in range(count):
+                    total += left[k] * right[k]
+                sums[stretch, i, j] = sums[stretch, j, i] = total
+
+
 @kernel(writes=("widening",))
 def follow_misses(overshoot: Array, allowed: float, rate: float, widening: Array) -> None:
     """Widen after each row by how far its share of misses exceeds ``allowed``; narrow likewise.

@@ -8,7 +8,7 @@ from skspacetime._core.blocks import slices
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.threads import map_in_threads
 from skspacetime._core.typing import Array
-from skspacetime.starima._moments import Sample, lag_moments, site_moments
+from skspacetime.starima._moments import Moments, Sample, lag_moments, site_moments
 from skspacetime.starima._operators import Weights
 from skspacetime.starima._terms import Term
 
@@ -20,6 +20,7 @@ _CELLS_FOR_A_START = 40_000
 _SECANT_PAIRS = 4
 _START_SPANS = 8
 _SETTLING_ROWS = 4
+_ENOUGH_STRETCHES = 30  # with fewer, their spread may be far too small by chance
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Solution:
     counts: Array
     converged: bool = True
     n_iter: int = 1
+    over_time: Moments | None = None  # for the standard errors
 
     @property
     def site_variance(self) -> Array:
@@ -44,6 +46,26 @@ class Solution:
         gram = self.moments[:, :-1, :-1]
         bread = solve(gram.sum(axis=0), np.eye(len(self.coefs)))
         return bread @ np.tensordot(self.site_variance, gram, axes=1) @ bread
+
+    @property
+    def standard_errors(self) -> Array:
+        """Allowing also for shocks that sites share, and for the bias of removing their means.
+
+        Summed over the sites first, the scores of separate stretches of time are uncorrelated
+        whatever the sites have in common (the sandwich of Driscoll and Kraay). The bias (Nickell's)
+        is of order 1 / rows, and so outgrows the random error once sites outnumber rows.
+        """
+        variances = np.maximum(np.diag(self.covariance), 0)
+        if self.over_time is None or (count := len(self.over_time.by_time)) < 2:
+            return np.sqrt(variances)
+        _, by_time, of_means = self.over_time
+        gram, scores = by_time[:, :-1, :-1].sum(axis=0), by_time[:, :-1, -1]
+        freedom = max(count - len(self.coefs), count / 2)
+        shared = (solve(gram, (scores - scores.mean(axis=0)).T) ** 2).sum(axis=1) * count / freedom
+        bias = solve(gram, of_means[:, :-1, -1].sum(axis=0) / max(len(of_means), 1))
+        return np.sqrt(
+            (shared if freedom >= _ENOUGH_STRETCHES else np.fmax(variances, shared)) + bias**2
+        )
 
 
 def solve(gram: Array, right: Array) -> Array:
@@ -66,6 +88,10 @@ def step_moments(moments: Array, step: Array) -> Array:
     return moved
 
 
+def _stepped(moments: Moments, step: Array) -> Moments:
+    return Moments(*(step_moments(part, step) for part in moments))
+
+
 def solve_subset(moments: Array, counts: Array, kept: Array) -> Solution:
     """The pure AR model on some of the terms whose moments were taken at zero."""
     index = np.r_[kept, moments.shape[1] - 1].astype(int)
@@ -86,14 +112,16 @@ def minimise(
     plain = np.array([term.kind == "ar" for term in terms], dtype=bool)
     if plain.all():
         moments = lag_moments(sample, terms, weights)
-        return solve_subset(moments, sample.counts, np.arange(len(terms)))
+        solution = solve_subset(moments.by_site, sample.counts, np.arange(len(terms)))
+        return replace(solution, over_time=_stepped(moments, solution.coefs))
     if start is None:
-        short = _shortened(sample)
+        rough = replace(sample, by_time=False)
+        short = _shortened(rough)
         if short is not None:
             start = minimise(short, terms, weights, max_iter, last_gain=_LAST_GAIN_OF_A_START).coefs
         else:
             start = np.zeros(len(terms))
-            start[plain] = minimise(sample, [t for t in terms if t.kind == "ar"], weights, 1).coefs
+            start[plain] = minimise(rough, [t for t in terms if t.kind == "ar"], weights, 1).coefs
     return _gauss_newton(sample, terms, weights, start, max_iter, last_gain)
 
 
@@ -151,10 +179,13 @@ def _gauss_newton(
     max_iter: int,
     last_gain: float,
 ) -> Solution:
-    def evaluate(at: Array) -> tuple[Array, Array]:
+    def evaluate(at: Array) -> tuple[Moments, Array]:
         moments = site_moments(sample, terms, at, weights)
         with np.errstate(all="ignore"):
-            return moments, moments.sum(axis=0)
+            return moments, moments.by_site.sum(axis=0)
+
+    def solution(converged: bool, n_iter: int) -> Solution:
+        return Solution(coefs, moments.by_site, sample.counts, converged, n_iter, moments)
 
     moments, total = evaluate(coefs)
     if not np.isfinite(total).all():
@@ -169,18 +200,18 @@ def _gauss_newton(
         if slope @ solve(gram, slope) <= max(_LAST_STEP / n_cells, last_gain) * squares:
             # Along a ridge even that step may be long, and then it cannot be taken unchecked.
             step = step * (np.abs(step).max() < 0.02)
-            moments = step_moments(moments, step)
-            return Solution(coefs + step, moments, sample.counts, True, iteration)
+            coefs, moments = coefs + step, _stepped(moments, step)
+            return solution(True, iteration)
         trial, trial_total = evaluate(coefs + step)
         if np.isfinite(trial_total).all() and trial_total[-1, -1] < squares:
             secants = [*secants, (step, slope - trial_total[:-1, -1])][-_SECANT_PAIRS:]
             coefs, moments, total = coefs + step, trial, trial_total
             damping = damping / 10 if damping > 1e-6 else 0.0
         elif np.abs(step).max() < 1e-9:  # at the limit of rounding, as on noiseless data
-            return Solution(coefs, moments, sample.counts, True, iteration)
+            return solution(True, iteration)
         else:
             secants, damping = [], max(10 * damping, 1e-3)
-    return Solution(coefs, moments, sample.counts, False, max_iter)
+    return solution(False, max_iter)
 
 
 def _with_secants(gram: Array, secants: list[tuple[Array, Array]]) -> Array:

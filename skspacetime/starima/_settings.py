@@ -48,10 +48,15 @@ class Settings:
     calibrated: bool
     bounds: Any
     max_iter: int
+    standard_errors: bool = False  # trial fits go without
 
     @cached_property
     def terms(self) -> list[Term]:
         return terms_of(self.masks, self.period)
+
+    @property
+    def has_constant(self) -> bool:
+        return self.drift if len(self.differences) > 1 else self.fit_intercept
 
     @cached_property
     def differences(self) -> Array:

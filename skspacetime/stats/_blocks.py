@@ -71,7 +71,8 @@ def run_block_test(
     if not check_choice("pooled", pooled, (False, True)) and blocks is None:
         return run_test(lambda *chunk: kernel(*chunk)[0], **named)
     tables = matched_tables(**named)
-    blocking = Blocking.read("auto" if blocks is None else blocks, [*named.values()][0], horizon)
+    observed = next(iter(named.values()))
+    blocking = Blocking.read("auto" if blocks is None else blocks, observed, horizon)
 
     def judge(terms: Array) -> tuple[Array, Array]:
         codes = blocking.codes(terms)

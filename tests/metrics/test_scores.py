@@ -32,7 +32,9 @@ def test_greater_is_better_for_every_name(forecasts, measure):
 
 def test_nothing_beats_a_perfect_forecast(forecasts):
     scores = score_forecast(forecasts[0], forecasts[0], NAMES)
-    skill = {name for name in NAMES if name.startswith(("rank_corr", "direction", "pesaran"))}
+    skill = {
+        name for name in NAMES if name.startswith(("rank_corr", "direction", "pesaran", "beats"))
+    }
     assert scores == pytest.approx({name: float(name in skill) for name in NAMES})
 
 

@@ -4,16 +4,20 @@ import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.sites import as_floats, filled
+from skspacetime._core.table import shaped_like
 from skspacetime._core.typing import Array, Data
-from skspacetime.metrics._models import unwrap
+from skspacetime._core.wrappers import unwrap
+
+LOG_LIKELIHOOD = "log_likelihood"
 
 _RELATIVE_STEP = 1e-5
 
 
-def mean_log_likelihood(estimator: Any, X: Data) -> float:
+def log_likelihoods(estimator: Any, X: Data) -> Array:
+    """The model's ``score_samples``, as a table, with what its transformers add."""
     transformers, model = unwrap(estimator, open_all=True)
     if not hasattr(model, "score_samples"):
         raise ValueError(
@@ -23,26 +27,16 @@ def mean_log_likelihood(estimator: Any, X: Data) -> float:
     inner = _transform(transformers, X)
     logliks = np.asarray(model.score_samples(inner), dtype=float)
     logliks = logliks.reshape(len(logliks), -1)
-    scored = ~np.isnan(logliks)
-    if not scored.any():
-        raise ValueError("There is no observed value to score.")
+    if not transformers:
+        return logliks
     # A change of unit stretches a density, but leaves a probability as it is.
-    if transformers and (densities := scored & ~_is_probability(model, inner)).any():
-        jacobian = _log_jacobian(transformers, model, X, inner, logliks.shape[1])
-        logliks = logliks + np.where(densities, jacobian, 0)
-    return float(logliks[scored].mean())
-
-
-def _is_probability(model: Any, inner: Data) -> Array:
-    """Which durations an ACD model knows only by their bounds: rounded, zero or censored ones."""
-    layout = getattr(model, "_layout_", None)
-    if layout is None or model.resolution:
-        return np.array(layout is not None)
-    values = as_floats("X", inner).reshape(len(inner), -1)
-    bounded = values[:, model.series_columns_] == 0
-    if layout["flags"] is not None:
-        bounded |= values[:, layout["side"]][:, layout["flags"]] > 0
-    return bounded
+    densities = ~np.isnan(logliks)
+    if isinstance(model, BaseForecaster):
+        densities &= ~model._known_by_bounds(inner)
+    if not densities.any():
+        return logliks
+    jacobian = _log_jacobian(transformers, model, X, inner, logliks.shape[1])
+    return logliks + np.where(densities, jacobian, 0)
 
 
 def _transform(transformers: list[Any], X: Data) -> Data:
@@ -72,14 +66,9 @@ def _slopes(transformers: list[Any], X: Data, values: Array, series: Array) -> A
     """Nudge the series through the steps; None unless each value has a slope of its own."""
 
     def nudged(by: Array) -> Array:
-        moved: Data = values.copy()
+        moved = values.copy()
         moved[:, series] += by
-        if isinstance(X, pd.DataFrame):
-            moved = pd.DataFrame(moved, X.index, X.columns)
-        elif isinstance(X, pd.Series):
-            moved = pd.Series(moved[:, 0], X.index, name=X.name)
-        else:
-            moved = moved.reshape(np.shape(X))
+        moved = shaped_like(moved, X)
         return np.asarray(_transform(transformers, moved), float).reshape(values.shape)[:, series]
 
     sizes = filled(abs(values[:, series]))

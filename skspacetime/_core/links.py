@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from skspacetime._core.estimator import TimeEstimator
+from skspacetime._core.inverses import find_way_back, has_inverse
 from skspacetime._core.quantiles import error_offsets, error_quantiles
+from skspacetime._core.readout import Readout, read_out
 from skspacetime._core.table import Table, as_table, column_means, wrap
 from skspacetime._core.transformer import BaseTransformer, Undo
 from skspacetime._core.typing import Array, Data
@@ -35,6 +37,8 @@ class Link(TypedDict):
     limits: Array | None  # of a foreign step's training output, where its inverse is sure to hold
     errors_in: Array | None  # for a step that loses something, error quantiles on either side
     errors_out: Array | None
+    way_back: NotRequired[Readout]  # for a linear step without an inverse of its own
+    flaw: NotRequired[Literal["lossy", "lost"]]  # much is not restored; the units are not
 
 
 @dataclass(frozen=True)
@@ -66,9 +70,6 @@ def fit_link(
         errors_out=None,
     )
     if isinstance(step, BaseTransformer):
-        if not getattr(step, "causal", True):
-            message = f"Step {name!r} has causal=False, so predict sees the rows that it forecasts."
-            warnings.warn(message, DataWarning, stacklevel=2)
         step._fit_table(table, horizon, **params)
         link["kind"] = "filter" if step._only_filters else "columnwise"
         return step, link, pass_down(step, link, table)[0]
@@ -89,9 +90,31 @@ def fit_link(
         link["names_out"] = sample.columns
     output = _apply(step.transform, step, table.values, link["names_in"])
     link["limits"] = np.array([np.fmin.reduce(output), np.fmax.reduce(output)])
-    link["kind"] = _probe_kind(step, link, table.width)
+    way_back = None
+    if not has_inverse(step):
+        transform = partial(_apply, step.transform, step, names=link["names_in"])
+        way_back = find_way_back(transform, table.values, output)
+    if isinstance(way_back, dict):
+        link["way_back"] = way_back
+    elif way_back == "lost":
+        link["flaw"] = "lost"
+    link["kind"] = "filter" if isinstance(way_back, str) else _probe_kind(step, link, table.width)
     _check_way_back(name, step, link, table.values, output)
     return step, link, _relabel(link, table, output)
+
+
+def warn_of_flaws(name: str, step: Any, link: Link) -> None:
+    """Apart from ``fit_link``, whose result may come from a cache."""
+    if not getattr(step, "causal", True):
+        message = f"Step {name!r} has causal=False, so predict sees the rows that it forecasts."
+        warnings.warn(message, DataWarning, stacklevel=5)
+    if "flaw" in link:
+        warnings.warn(
+            f"Step {name!r} changes the data beyond what its inverse_transform, if it has one, "
+            "restores, so the forecasts are not in the original units.",
+            ReadoutWarning,
+            stacklevel=5,
+        )
 
 
 def pass_down(step: Any, link: Link, table: Table) -> tuple[Table, Callable[[], Undo]]:
@@ -188,6 +211,8 @@ def _invert(step: Any, link: Link, values: Array) -> Array:
     assert link["limits"] is not None
 
     def attempt(rows: Array) -> Array:
+        if "way_back" in link:
+            return read_out(link["way_back"], rows, slice(None))
         with np.errstate(all="ignore"):
             result = step.inverse_transform(_labelled(rows, link["names_out"]))
         return np.asarray(result, dtype=np.float64).reshape(len(rows), -1)
@@ -199,16 +224,9 @@ def _invert(step: Any, link: Link, values: Array) -> Array:
     return restored
 
 
-def _probe_kind(step: Any, link: Link, width: int) -> Literal["columnwise", "filter", "mixing"]:
-    """Whether the step has an inverse, and if so whether moving some columns moves the others."""
+def _probe_kind(step: Any, link: Link, width: int) -> Literal["columnwise", "mixing"]:
+    """Whether, on the way back, moving some columns moves the others."""
     assert link["limits"] is not None
-    imputes = type(step).__module__.startswith("sklearn.impute")
-    if (
-        imputes
-        or not hasattr(step, "inverse_transform")
-        or getattr(step, "inverse_func", 1) is None
-    ):
-        return "filter"
     low, high = link["limits"]
     if len(low) != width:
         return "mixing"
@@ -229,9 +247,4 @@ def _check_way_back(name: str, step: Any, link: Link, values: Array, output: Arr
     total = column_means((values - column_means(values)) ** 2)
     lost = column_means((values - restored) ** 2) > 0.7 * total
     if lost[total > 0].sum() > (total > 0).sum() / 2:
-        warnings.warn(
-            f"Step {name!r} changes the data beyond what its inverse_transform, if it has one, "
-            "restores, so the forecasts are not in the original units.",
-            ReadoutWarning,
-            stacklevel=2,
-        )
+        link.setdefault("flaw", "lossy")
