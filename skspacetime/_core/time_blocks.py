@@ -19,7 +19,9 @@ _LEAST_ROWS = 6  # with shorter blocks, a sample is too short to show its own de
 # the variance that may go missing before a 5% test rejects more than about 8% of the time.
 _BEARABLE_SHORTFALL = {8: 0.25, 6: 0.5}
 _NEGLIGIBLE_SHORTFALL = 0.03
-_TOO_FEW_TO_REJECT = 4
+_FEWEST_TO_REJECT = 6
+_STEADY_LEAN = 0.9  # 95% of the fine blocks on one side
+_ROUNDING = 1e-13
 
 
 def block_codes(blocks: Data, n_rows: int) -> Array:
@@ -79,14 +81,20 @@ def choose_blocks(terms: Array, days: Array | None, horizon: int, common: bool =
     n_fine = np.minimum(n_units, _FINE_BLOCKS)
     mean = safe_divide(filled(terms).sum(axis=1), count(terms))
     fine = block_sums(terms - mean[:, None], cut(n_fine))
-    fine = safe_divide(fine, abs(fine).max(axis=1, keepdims=True))
+    fine = safe_divide(fine, filled(abs(terms)).sum(axis=1, keepdims=True))
+    fine[abs(fine) < _ROUNDING] = 0
     squares = (fine**2).sum(axis=1)
     correlation = safe_divide((fine[:, 1:] * fine[:, :-1]).sum(axis=1), squares)
     if common and squares.any():
         correlation[:] = np.median(correlation[squares > 0])
+    n_blocks = _affordable_blocks(correlation, n_fine)
+    # A gap that hardly ever changes sign is real, however slowly its size drifts.
+    lean = abs(np.sign(block_sums(terms, cut(n_fine))).sum(axis=1)) / n_fine
+    is_steady = (lean.max() if common else lean) >= _STEADY_LEAN
+    n_blocks = np.where(is_steady, np.maximum(n_blocks, _FEWEST_TO_REJECT), n_blocks)
     # Errors overlap for ``horizon`` rows, which a block must hold twice.
     most = np.clip(count(terms) // max(2 * horizon, _LEAST_ROWS), 1, n_units)
-    return cut(np.minimum(_affordable_blocks(correlation, n_fine), most))
+    return cut(np.minimum(n_blocks, most))
 
 
 def _places(present: Array, days: Array | None) -> tuple[Array, Array]:
@@ -113,8 +121,6 @@ def _affordable_blocks(correlation: Array, n_fine: Array) -> Array:
     n_blocks = np.clip(earned, USUAL_FEWEST_BLOCKS, MOST_BLOCKS).astype(np.int64)
     # Fewer must be forced by the same margin, or a week of days would often lose its verdict.
     evident = correlation - (1 - correlation**2) * n_fine**-0.5
-    for (blocks, bearable), fewer in zip(
-        _BEARABLE_SHORTFALL.items(), (6, _TOO_FEW_TO_REJECT), strict=True
-    ):
-        n_blocks[blocks * shortfall_per_block(evident) > bearable] = fewer
+    for blocks, bearable in _BEARABLE_SHORTFALL.items():
+        n_blocks[blocks * shortfall_per_block(evident) > bearable] = blocks - 2
     return n_blocks

@@ -100,8 +100,8 @@ def _forecasts(comparison: Any) -> list[str]:
         blocks.append(
             html.figure(
                 lambda ax: plot_forecast(history, centre, bounds, ax=ax),
-                f"The next {len(centre)} rows after fitting on all the data, with the model's own 95% "
-                "interval, which this comparison has not tested.",
+                f"The next {len(centre)} rows after fitting on all the data, with the model's own "
+                "95% interval, which this comparison has not tested.",
                 (_WIDE, 3.4),
             )
         )

@@ -38,7 +38,7 @@ class Search:
         self, defaults: Params, rows: Rows, season: Any, max_order: tuple[int, int], n_jobs: Any
     ) -> None:
         self.max_order, self.n_jobs = max_order, n_jobs
-        self.horizon: int = defaults["horizon"]
+        self.horizon = int(defaults["horizon"])
         self.params: Params = {}
         self.trials: list[Params] = []
         self.notes: list[str] = []

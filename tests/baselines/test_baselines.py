@@ -16,6 +16,7 @@ from skspacetime import (
     NaiveForecaster,
 )
 from skspacetime.datasets import make_starima
+from tests.contract.estimators import traffic
 
 SERIES = make_starima(None, 400, ar=[0.6, 0.2], mean=20, random_state=0)[0]
 
@@ -89,3 +90,12 @@ def test_intervals_cover_at_short_and_long_leads(model, d):
     ).to_numpy()
     lower, upper = model.fit(X[:300]).forecast_interval(10, 0.9)
     assert_allclose(((lower <= X[300:]) & (X[300:] <= upper)).mean(axis=1), 0.9, atol=0.06)
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_a_reestimated_coefficient_equals_a_refit_at_every_row(horizon):
+    X = traffic(60)
+    model = LogDifferenceForecaster(horizon, reestimate=True).fit(X[:30])
+    refits = [LogDifferenceForecaster().fit(X[: row + 1 - horizon]) for row in range(30, 60)]
+    assert_allclose(model.predict(X[30:]), [refit.forecast(horizon)[-1] for refit in refits])
+    assert_allclose(model.update(X[30:]).forecast(4), LogDifferenceForecaster().fit(X).forecast(4))

@@ -10,6 +10,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import (
     FunctionTransformer,
+    MaxAbsScaler,
     PolynomialFeatures,
     PowerTransformer,
     StandardScaler,
@@ -22,6 +23,7 @@ from skspacetime import (
     NLMSForecaster,
     SeasonalStandardizer,
     SSATransformer,
+    WACDRegressor,
 )
 from skspacetime.exceptions import DataWarning, ReadoutWarning
 from tests.contract.estimators import FORECASTERS, name_of, traffic, traffic_frame
@@ -198,3 +200,25 @@ def test_a_step_that_cannot_be_undone_is_reported():
 def test_bad_steps_are_named(model, message):
     with pytest.raises((TypeError, ValueError), match=message):
         model.fit(traffic())
+
+
+@pytest.mark.parametrize(
+    ("step", "warning"),
+    [
+        (SSATransformer(12, 3, causal=False), DataWarning),
+        (FunctionTransformer(np.log), ReadoutWarning),
+    ],
+)
+def test_warnings_survive_the_cache(step, warning, tmp_path):
+    for _ in range(2):
+        with pytest.warns(warning, match="Step 's0'"):
+            chain(step, NaiveForecaster(), memory=str(tmp_path)).fit(traffic())
+
+
+def test_score_samples_is_a_density_in_the_given_units():
+    X = traffic_frame()[["a"]]
+    scaled = chain(MaxAbsScaler(), WACDRegressor()).fit(X)
+    pd.testing.assert_frame_equal(
+        scaled.score_samples(X), WACDRegressor().fit(X).score_samples(X), atol=1e-4
+    )
+    assert not hasattr(chain(NaiveForecaster()), "score_samples")

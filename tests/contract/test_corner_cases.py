@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import gaussian_filter1d
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import KFold
 
@@ -21,7 +22,7 @@ from skspacetime import (
 )
 from skspacetime.exceptions import InstabilityWarning
 from skspacetime.starima._profile import _blur
-from tests.contract.estimators import traffic, traffic_frame
+from tests.contract.estimators import FORGETFUL, fitted, name_of, output, traffic, traffic_frame
 
 
 def test_an_explosive_model_has_a_finite_score():
@@ -113,3 +114,20 @@ def test_unusable_sample_weights_are_named(weight):
 def test_misshapen_parameters_are_named(model, name):
     with pytest.raises((TypeError, ValueError), match=name):
         model.fit(traffic(40))
+
+
+def _narrowed(value):
+    if isinstance(value, tuple):
+        return tuple(map(_narrowed, value))
+    return np.uint8(value) if type(value) is int and 0 <= value < 256 else value
+
+
+@pytest.mark.parametrize("estimator", FORGETFUL, ids=name_of)
+def test_numpy_integers_count_as_integers(estimator):
+    X = traffic(300)
+    narrow = {name: _narrowed(value) for name, value in estimator.get_params().items()}
+    changed = {k: v for k, v in narrow.items() if "uint8" in repr(type(v)) or isinstance(v, tuple)}
+    plain, other = fitted(estimator, X), fitted(clone(estimator).set_params(**changed), X)
+    assert_allclose(output(other, X), output(plain, X))
+    if hasattr(plain, "forecast"):
+        assert_allclose(other.forecast_interval(np.uint8(250)), plain.forecast_interval(250))

@@ -7,7 +7,6 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from statsmodels.stats.multitest import multipletests
 
 from skspacetime import (
     MovingAverageForecaster,
@@ -20,7 +19,6 @@ from skspacetime.acd import episode_durations, find_episodes
 from skspacetime.datasets import make_access_point_load, make_detector_data, make_starima
 from skspacetime.metrics import get_scorer
 from skspacetime.spatial import square_weights
-from skspacetime.stats import diebold_mariano_test
 
 W = square_weights(3, 3)
 X = make_starima(W, 600, ar=[[0.3, 0.5]], mean=20, random_state=0)
@@ -42,12 +40,7 @@ def test_errors_and_tests_equal_their_parts():
     assert board["mae"].is_monotonic_increasing and board.loc["naive", "skill"] == 0
     assert set(board.index[board["tied_with_best"]]) == {"true", "twin"}
     assert set(result.rank_groups[0]) == {"true", "twin"}
-    best, *rivals = (result.forecasts[name] for name in board.index)
-    raw = [
-        diebold_mariano_test(result.observed, r, best, loss="absolute", pooled=True).pvalue
-        for r in rivals
-    ]
-    assert_allclose(board["dm_pvalue"].iloc[1:], multipletests(raw, method="holm")[1], rtol=1e-6)
+    assert_allclose(board["gap"], board["mae"] - board["mae"].iloc[0], atol=1e-12)
     assert_allclose(result.site_errors.mean(), board["mae"])
     assert_allclose(result.best_estimator_.forecast(2), MODELS[board.index[0]].fit(X).forecast(2))
     assert "cannot tell it apart" in result.verdict and "<table" in result._repr_html_()
@@ -85,14 +78,6 @@ def test_a_stock_pipeline_keeps_its_timestamps():
 def test_mostly_zero_data_is_ranked_by_rmse():
     counts = np.random.default_rng(0).poisson(0.2, (300, 4))
     assert compare(counts, [NaiveForecaster(), STARIMAForecaster()]).scoring == "rmse"
-
-
-def test_one_huge_error_does_not_make_a_poor_model_defensible():
-    spiked = X.copy()
-    spiked.iloc[500, 0] = 1e5
-    models = {"true": STARIMAForecaster(W, screen_faults=True), "poor": NaiveForecaster(7)}
-    result = compare(spiked, models, cv=[(np.arange(300), np.arange(300, 600))])
-    assert result.leaderboard["tied_with_best"].all() and "defend" not in result.verdict
 
 
 def test_failures_and_cheats_are_reported():

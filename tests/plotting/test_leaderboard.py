@@ -44,3 +44,12 @@ def test_the_last_value_wins_a_real_comparison_on_random_walks(ax):
     names = [label.get_text() for label in ax.get_yticklabels()]
     assert names.index("last") < names.index("average")
     assert names.index("average") in line(ax, "Worse").get_ydata()
+
+
+def test_gaps_are_drawn_with_their_intervals(ax):
+    shown = result([1, 2, 3], 0.8)
+    shown.alpha = 0.05
+    shown.leaderboard[["gap", "gap_lower", "gap_upper"]] = [[0, 0, 0], [1, -1, 2], [5, 4, 7]]
+    plot_leaderboard(shown, ax=ax, show="gaps")
+    assert_array_equal(line(ax, "Worse").get_xydata(), [[5, 2]])
+    assert_allclose(collection(ax, "95%").get_segments()[1], [[-1, 1], [2, 1]])
