@@ -4,6 +4,7 @@ Existing files are never rewritten: they are what released versions stored.
 """
 
 import pickle
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.base import clone
 
 from skspacetime._core.storage import FORMAT_VERSION
 from tests.contract.estimators import FORGETFUL, output, traffic_frame
+from tests.stored import options
 
 HERE = Path(__file__).parent
 
@@ -47,6 +49,13 @@ def main():
             path.write_bytes(
                 pickle.dumps({"model": stored, "X": X[150:].to_numpy(), "expected": expected}, 5)
             )
+    (folder / "options").mkdir(exist_ok=True)
+    for name, (model, kind, make_y) in options.cases().items():
+        version = f"@{metadata.version('sktime')}" * ("sktime" in name)
+        if not (path := folder / "options" / f"{name}{version}.pickle").exists():
+            stored = pickle.dumps(options.fitted(model, kind, make_y), protocol=5)
+            expected = options.answers(pickle.loads(stored), kind)
+            path.write_bytes(pickle.dumps({"model": stored, "kind": kind, "expected": expected}, 5))
 
 
 if __name__ == "__main__":
