@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.grid import require_trainable, with_gaps
 from skspacetime._core.params import list_some
 from skspacetime._core.placement import History, Placement, begin_history, extend_history, place
@@ -131,10 +132,9 @@ class TimeEstimator(Stored, BaseEstimator):
         return blank_rows(self._history_["timeline"], start, length, *widths)
 
     def _state_at(self, start: int) -> State:
-        state = self._state_
-        chunk = max(1, _GAP_CHUNK_CELLS // self.n_features_in_)
-        for first in range(self._history_["n_seen"], start, chunk):
-            state = self._absorb(state, self._blank(first, min(chunk, start - first)))
+        state, n_seen = self._state_, self._history_["n_seen"]
+        for gap in blocks(start - n_seen, self.n_features_in_, _GAP_CHUNK_CELLS):
+            state = self._absorb(state, self._blank(n_seen + gap.start, gap.stop - gap.start))
         return state
 
     def _on_grid(self, table: Table, placement: Placement) -> Rows:

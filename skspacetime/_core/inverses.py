@@ -52,16 +52,17 @@ def find_way_back(
     if linear is not None:
         return linear
 
-    def is_near(values: Array, wanted: Array, share: float) -> bool:
+    def is_near(values: Array, wanted: Array, share: float) -> Array:
         missed = np.sqrt(column_means((values - wanted) ** 2))
         answered = ~np.isnan(values).all(axis=0) | np.isnan(source).all(axis=0)
-        return bool((answered & (missed <= share * spread + 1e-9 * abs(mean))).all())
+        return answered & (missed <= share * spread + 1e-9 * abs(mean))
 
     high = source > mean
     levels = [column_means(np.where(side, source, np.nan)) for side in (high, ~high)]
     constants = [np.tile(np.where(high.any(axis=0), at, mean), (len(source), 1)) for at in levels]
-    flattens = is_near(output, column_means(output), 0) and is_near(output, mean, 1)
-    keeps_constants = all(is_near(probe(rows), rows, _CONSTANT_KEPT) for rows in constants)
-    return (
-        "filter" if keeps_constants or flattens or is_near(output, source, _DATA_KEPT) else "lost"
-    )
+    smooths = np.all([is_near(probe(rows), rows, _CONSTANT_KEPT) for rows in constants], axis=0)
+    # A clip has nothing left to do the second time. Nor has a flag, but that is 0 or 1.
+    telling, is_flat = (output != 0) & (output != 1), is_near(output, column_means(output), 0)
+    spares = (telling & ((output == source) | is_flat)).any(axis=0)
+    clips = is_near(probe(output), output, 0) & spares
+    return "filter" if (smooths | clips | is_near(output, source, _DATA_KEPT)).all() else "lost"

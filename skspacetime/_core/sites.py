@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.blocks import slices
 from skspacetime._core.params import list_some
 from skspacetime._core.typing import Array, Data
 
@@ -80,10 +81,10 @@ def site_chunks(*tables: Array) -> Iterator[list[Array]]:
     width = max(1, _CHUNK_VALUES // n_rows)
     # Reading at least a cache line of each row keeps the transposition cheap for long series.
     stride = width * -(-16 // width)
-    for start in range(0, n_sites, stride):
-        parts = [np.array(table[:, start : start + stride]).T for table in columns]
-        for at in range(0, len(parts[0]), width):
-            chunk = [np.ascontiguousarray(part[at : at + width]) for part in parts]
+    for sites in slices(n_sites, stride):
+        parts = [np.array(table[:, sites]).T for table in columns]
+        for some in slices(len(parts[0]), width):
+            chunk = [np.ascontiguousarray(part[some]) for part in parts]
             if len(chunk) > 1:
                 missing = np.logical_or.reduce([np.isnan(values) for values in chunk])
                 for values in chunk:

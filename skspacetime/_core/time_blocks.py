@@ -19,6 +19,7 @@ _LEAST_ROWS = 6  # with shorter blocks, a sample is too short to show its own de
 # the variance that may go missing before a 5% test rejects more than about 8% of the time.
 _BEARABLE_SHORTFALL = {8: 0.25, 6: 0.5}
 _NEGLIGIBLE_SHORTFALL = 0.03
+_USUAL_LEVEL = 0.05
 _FEWEST_TO_REJECT = 6
 _STEADY_LEAN = 0.9  # 95% of the fine blocks on one side
 _ROUNDING = 1e-13
@@ -42,6 +43,8 @@ def block_codes(blocks: Data, n_rows: int) -> Array:
 def calendar_days(data: Data) -> Data | None:
     """The day of each row, if the data have a time index with at least 12 rows to a day."""
     index = getattr(data, "index", None)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):
         return None
     days = index.tz_localize(None).normalize()
@@ -67,11 +70,14 @@ def block_sums(terms: Array, codes: Array) -> Array:
     return sums.reshape(len(terms), n_blocks)
 
 
-def choose_blocks(terms: Array, days: Array | None, horizon: int, common: bool = False) -> Array:
+def choose_blocks(
+    terms: Array, days: Array | None, horizon: int, alpha: float | None = None
+) -> Array:
     """The block of each of the (sites, time) terms, whose total is to be tested.
 
     A block holds whole ``days`` if there are enough of them, so that the daily cycle drops out.
-    Only rows with a value count. With ``common``, series that have the same gaps get one cut.
+    Only rows with a value count. With ``alpha``, the terms are the gaps between models, which are
+    to be tested together at that level, and get one cut.
     """
     place, n_units = _places(~np.isnan(terms), days)
 
@@ -85,13 +91,16 @@ def choose_blocks(terms: Array, days: Array | None, horizon: int, common: bool =
     fine[abs(fine) < _ROUNDING] = 0
     squares = (fine**2).sum(axis=1)
     correlation = safe_divide((fine[:, 1:] * fine[:, :-1]).sum(axis=1), squares)
-    if common and squares.any():
-        correlation[:] = np.median(correlation[squares > 0])
-    n_blocks = _affordable_blocks(correlation, n_fine)
     # A gap that hardly ever changes sign is real, however slowly its size drifts.
-    lean = abs(np.sign(block_sums(terms, cut(n_fine))).sum(axis=1)) / n_fine
-    is_steady = (lean.max() if common else lean) >= _STEADY_LEAN
-    n_blocks = np.where(is_steady, np.maximum(n_blocks, _FEWEST_TO_REJECT), n_blocks)
+    is_steady = abs(np.sign(block_sums(terms, cut(n_fine))).sum(axis=1)) >= _STEADY_LEAN * n_fine
+    if alpha is not None and (differs := filled(terms).any(axis=1)).any():
+        # The close rivals decide: a hopeless model must not loosen the test between them.
+        close = differs & ~is_steady if (differs & ~is_steady).any() else differs
+        correlation[:], is_steady[:] = np.median(correlation[close]), is_steady[close].all()
+    n_blocks = _affordable_blocks(correlation, n_fine, alpha or _USUAL_LEVEL)
+    n_blocks = np.maximum(
+        n_blocks, is_steady * np.maximum(n_fine // _LEAST_ROWS, _FEWEST_TO_REJECT)
+    )
     # Errors overlap for ``horizon`` rows, which a block must hold twice.
     most = np.clip(count(terms) // max(2 * horizon, _LEAST_ROWS), 1, n_units)
     return cut(np.minimum(n_blocks, most))
@@ -108,7 +117,7 @@ def _places(present: Array, days: Array | None) -> tuple[Array, Array]:
     return np.maximum(place - 1, 0), np.maximum(n_units, 1)
 
 
-def _affordable_blocks(correlation: Array, n_fine: Array) -> Array:
+def _affordable_blocks(correlation: Array, n_fine: Array, alpha: float) -> Array:
     """From the correlation of neighbouring fine blocks, which are taken to follow an AR(1)."""
 
     def shortfall_per_block(r: Array) -> Array:
@@ -118,9 +127,12 @@ def _affordable_blocks(correlation: Array, n_fine: Array) -> Array:
     # More blocks must be earned by a margin of one standard error: the sample that hides its
     # dependence is the one that also understates its variance.
     earned = _NEGLIGIBLE_SHORTFALL / shortfall_per_block(correlation + n_fine**-0.5)
-    n_blocks = np.clip(earned, USUAL_FEWEST_BLOCKS, MOST_BLOCKS).astype(np.int64)
+    # A stricter level needs more, for the least p-value to stay well below it.
+    bearable = _BEARABLE_SHORTFALL[USUAL_FEWEST_BLOCKS] / shortfall_per_block(correlation)
+    needed = np.minimum(USUAL_FEWEST_BLOCKS + np.ceil(np.log2(_USUAL_LEVEL / alpha)), bearable)
+    n_blocks = np.clip(np.maximum(earned, needed), USUAL_FEWEST_BLOCKS, MOST_BLOCKS).astype(int)
     # Fewer must be forced by the same margin, or a week of days would often lose its verdict.
     evident = correlation - (1 - correlation**2) * n_fine**-0.5
-    for blocks, bearable in _BEARABLE_SHORTFALL.items():
-        n_blocks[blocks * shortfall_per_block(evident) > bearable] = blocks - 2
+    for blocks, limit in _BEARABLE_SHORTFALL.items():
+        n_blocks[blocks * shortfall_per_block(evident) > limit] = blocks - 2
     return n_blocks

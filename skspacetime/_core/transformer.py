@@ -6,14 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import fft
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located, TimeEstimator, refitting
 from skspacetime._core.opening import record_opening
 from skspacetime._core.placement import extend_history
-from skspacetime._core.table import Table, as_table, column_means, wrap
+from skspacetime._core.table import Table, as_table, wrap
 from skspacetime._core.typing import Array, Data
 
 Undo = Callable[[Array], Array]
@@ -162,16 +161,3 @@ class BaseTransformer(TransformerMixin, TimeEstimator):
 
     def _split_names(self, names: list[Any]) -> list[Any]:
         return [f"{name}_{part}" for name in names for part in self._parts()] or names
-
-
-def autocorrelations(values: Array, n_lags: int) -> Array:
-    """Each column's sample autocorrelation at lags 0 to ``n_lags``, over its observed pairs.
-
-    A constant column has none, and gets zeros.
-    """
-    centred = np.nan_to_num(values - column_means(values)).T
-    size = fft.next_fast_len(len(values) + n_lags, real=True)
-    sums = fft.irfft(np.abs(fft.rfft(centred, size)) ** 2, size)[:, : n_lags + 1].T
-    # Gaps thin the pairs at every lag but zero.
-    sums[1:] /= np.maximum(1 - np.isnan(values).mean(axis=0), 0.1)
-    return np.divide(sums, sums[0], out=np.zeros_like(sums), where=sums[0] > 0)

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from skspacetime._core.blocks import slices
 from skspacetime._core.typing import Array
 from skspacetime.acd import _terms as terms
 from skspacetime.acd._derivatives import LEVEL_LEVEL, PUSH, chain
@@ -51,8 +52,7 @@ class Sample:
         if (narrow := exact & (lower < upper)).any():
             self.constant[narrow] += np.log(upper[narrow] - lower[narrow])
         self.chunks = []
-        for first in range(0, size, _CHUNK):
-            span = slice(first, first + _CHUNK)
+        for span in slices(size, _CHUNK):
             bracketed = np.flatnonzero(wide[span])
             log_ends = safe_log(np.array([lower[span][bracketed], upper[span][bracketed]]))
             lengths = log_length[span] if exact[span].any() else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from skspacetime._core.blocks import blocks, slices
 from skspacetime._core.typing import Array, State
 from skspacetime.acd._model import Model
 from skspacetime.acd._recursion import COLD, DRAWN, PAST, Tape, Trace, run
@@ -69,12 +70,10 @@ def look_ahead(
     else:
         strata = _strata(model)
     answer = np.empty((1 if levels is None else len(levels), n_runs, 1 if last_only else steps))
-    at_once = max(1, _BLOCK_CELLS // (strata.shape[1] * (model.depth + min(steps, 16))))
-    for first in range(0, n_runs, at_once):
-        own = slice(first, first + at_once)
+    for own in blocks(n_runs, strata.shape[1] * (model.depth + min(steps, 16)), _BLOCK_CELLS):
         part = {name: past[name][own] for name in _CARRIED}
-        blocks = _paths(model, part, factor[own], None if cold is None else cold[own], strata)
-        for span, expected, regime in blocks:
+        pieces = _paths(model, part, factor[own], None if cold is None else cold[own], strata)
+        for span, expected, regime in pieces:
             if last_only:
                 if span.stop < steps:
                     continue
@@ -93,10 +92,8 @@ def _paths(
     (n_runs, steps), n_paths = factor.shape, strata.shape[1]
     past = {name: np.repeat(part, n_paths, axis=0) for name, part in past.items()}
     rng = np.random.default_rng(0)
-    at_once = max(16, _BLOCK_CELLS // (n_runs * n_paths))
-    for first in range(0, steps, at_once):
-        span = slice(first, min(first + at_once, steps))
-        order = np.argsort(rng.random((span.stop - first, n_paths))).T
+    for span in slices(steps, max(16, _BLOCK_CELLS // (n_runs * n_paths))):
+        order = np.argsort(rng.random((span.stop - span.start, n_paths))).T
         draws = np.tile(strata[:, order], (1, n_runs, 1))
         factors = np.repeat(factor[:, span], n_paths, axis=0)
         skipped = None if cold is None else np.repeat(cold[:, span], n_paths, axis=0)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skspacetime._core.autoregression import WindowForecaster
 from skspacetime._core.estimator import Located
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_cells, check_float, check_int, check_work
@@ -15,6 +14,7 @@ from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array, State
+from skspacetime.baselines._window import WindowForecaster
 
 _PROBED_LEADS = 24
 _PROBED_VALUES = 2000

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.autoregression import CAP, WindowForecaster
 from skspacetime._core.estimator import Located
 from skspacetime._core.params import check_choice
 from skspacetime._core.rows import Rows
@@ -14,6 +13,7 @@ from skspacetime._core.sites import safe_divide
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array, State
+from skspacetime.baselines._window import CAP, WindowForecaster
 
 _LARGEST_AR = 0.99
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skspacetime._core.autoregression import WindowForecaster
 from skspacetime._core.params import check_int, check_work
 from skspacetime._core.rows import Rows
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
+from skspacetime.baselines._window import WindowForecaster
 
 
 class MovingAverageForecaster(WindowForecaster):

@@ -8,15 +8,14 @@ import pandas as pd
 
 from skspacetime._core.grid import training_rows
 from skspacetime._core.params import check_cells, check_float, check_int
-from skspacetime._core.seasons import likely_periods
 from skspacetime._core.table import as_table
+from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.cli._inputs import Network, read_network
 from skspacetime.cli._outputs import check_destination, write_csv
 from skspacetime.cli._screening import ever_observed
 from skspacetime.compose import make_trend_forecaster
 from skspacetime.model_selection import AutoForecaster
-from skspacetime.model_selection._candidates import find_season
 from skspacetime.starima import AutoSTARIMA
 
 _LONGEST_TUNED_LEAD = 48

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.outliers import beyond, fault_limits
 from skspacetime._core.params import list_some
+from skspacetime._series.faults import beyond, fault_limits
 from skspacetime.exceptions import DataWarning
 
 _EDGE_SHARE = 0.1

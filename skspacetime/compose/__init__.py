@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 from skspacetime._core.exports import publish
 from skspacetime.compose._pipeline import ForecastPipeline
 from skspacetime.compose._recipes import make_trend_forecaster
-from skspacetime.compose._sktime import from_sktime, to_sktime
-from skspacetime.compose._sktime_forecaster import SktimeForecaster
+from skspacetime.compose._sktime.conversion import from_sktime, to_sktime
+from skspacetime.compose._sktime.forecaster import SktimeForecaster
 
 if TYPE_CHECKING:
-    from skspacetime.compose._sktime_adapters import ForecasterAdapter as ForecasterAdapter
-    from skspacetime.compose._sktime_adapters import TransformerAdapter as TransformerAdapter
+    from skspacetime.compose._sktime.adapters import ForecasterAdapter as ForecasterAdapter
+    from skspacetime.compose._sktime.adapters import TransformerAdapter as TransformerAdapter
 
 __all__ = [
     "ForecastPipeline",
@@ -24,9 +24,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # These subclass sktime's bases, so they load on use and stay out of __all__.
     if name in ("ForecasterAdapter", "TransformerAdapter"):
-        from skspacetime.compose import _sktime_adapters
+        from skspacetime.compose._sktime import adapters
 
-        return getattr(_sktime_adapters, name)
+        return getattr(adapters, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

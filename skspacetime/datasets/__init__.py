@@ -3,13 +3,13 @@
 from skspacetime._core.exports import publish
 from skspacetime.datasets._access_points import make_access_point_load
 from skspacetime.datasets._detectors import make_detector_data
-from skspacetime.datasets._network_files import read_coordinates, read_edges
 from skspacetime.datasets._networks import (
     make_convergent_network,
     make_nine_cell_network,
     make_ring_network,
 )
-from skspacetime.datasets._series import read_series
+from skspacetime.datasets._reading.network_files import read_coordinates, read_edges
+from skspacetime.datasets._reading.series import read_series
 from skspacetime.datasets._starima import make_starima
 
 __all__ = [

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from skspacetime._core.params import MAX_CELLS, check_cells, check_int, make_rng
 from skspacetime._core.typing import Array
-from skspacetime.spatial._align import align_weights, own_labels
+from skspacetime._core.weights import align_weights, own_labels
 
 
 def make_starima(

@@ -143,8 +143,8 @@ def get_scorer(
         What a test reports, as a mean over sites and blocks; errors and the likelihood ignore it.
         For a fault: minus the absolute effect size, the p-value, or the share not rejected. For
         skill: the effect size, one minus the one-sided p-value, or the share rejected. Junk can
-        win any of those. "guarded" is safe to maximise: minus the MAE (the RMSE if most values are
-        zero), enlarged by up to a quarter as far as the test finds fault.
+        win any of those. "guarded" is safe to maximise: minus the MAE, enlarged by up to a quarter
+        as far as the test finds fault; or, if most values are zero, just minus the RMSE.
     blocks : int or "auto", optional
         Test so many rows at a time. By default the whole fold, but for "pass_rate" calendar days,
         or 60 rows if the data have no index that divides into days, and above one step ahead

@@ -146,8 +146,10 @@ def score_forecast(
         for name in tests:
             scores[name] = pairs[TESTS[name].paired].score(TESTS[name], measure, alpha, horizon)
         if measure == "guarded":
-            error = ERRORS[usual_error(seen)](seen, said, **weighted)
-            scores |= {name: 0.0 - error * (1 + _GUARD * scores[name]) for name in tests}
+            # Where most values are zero, ranks too would favour a forecast of zero.
+            kind = usual_error(seen)
+            error, guard = ERRORS[kind](seen, said, **weighted), _GUARD * (kind == "mae")
+            scores |= {name: 0.0 - error * (1 + guard * scores[name]) for name in tests}
     return {name: scores[name] for name in names}
 
 

@@ -9,48 +9,19 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skspacetime._core.rows import Rows
-from skspacetime._core.seasons import likely_periods
-from skspacetime._core.table import column_means
-from skspacetime._core.transformer import autocorrelations
-from skspacetime._core.typing import Array
 from skspacetime._core.wrappers import is_frozen, model_horizon, thawed
+from skspacetime._series.seasons import likely_periods
 from skspacetime.baselines import (
     LagRegressor,
     LogDifferenceForecaster,
     MovingAverageForecaster,
     NaiveForecaster,
 )
-from skspacetime.preprocessing._profiles import estimate_periods
 
 NAIVE = "Naive (last value)"
 
-_CUSTOMARY_DAYS = (24, 48, 72, 96, 144, 288, 480, 720, 1440)
 _LEAST_VALUES_TO_BOOST = 1000
 _LEAST_EVENTS_FOR_REGIMES = 150
-
-
-def find_season(season: Any, rows: Rows) -> Any:
-    """``season`` if given; None if the index tells it; or else the cycle that the sites share."""
-    if season is None and rows.step is None and not likely_periods(None, rows):
-        centred = rows.values - column_means(rows.values)
-        scale = np.sqrt(column_means(centred**2))
-        common = column_means((centred / np.where(scale > 0, scale, 1)).T)
-        return _customary_day(common) or int(estimate_periods(common[:, None])[0])
-    return season
-
-
-def _customary_day(series: Array) -> int:
-    """The shortest usual length of a day at which the autocorrelation has a clear peak, or 0."""
-    acf = autocorrelations(series[:, None], len(series) // 2)[:, 0]
-    for day in _CUSTOMARY_DAYS:
-        if 4 * day <= len(series):
-            around = acf[day // 2 + 1 : 3 * day // 2]
-            is_peak = abs(around.argmax() + day // 2 + 1 - day) <= 0.05 * day
-            is_peak &= acf[day] >= 0.95 * around.max()
-            repeats_sooner = acf[: day // 2 + 2][acf[: day // 2].argmin() :].max() > 0.9 * acf[day]
-            if is_peak and not repeats_sooner and acf[day] > max(0.3, acf[:day].min() + 0.3):
-                return day
-    return 0
 
 
 def naive_forecasters(periods: tuple[int, ...], horizon: int) -> dict[str, Any]:

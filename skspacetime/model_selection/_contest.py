@@ -13,14 +13,14 @@ from skspacetime._core.grid import rows_on_grid, training_rows
 from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime._core.params import check_choice, check_float, check_int, check_jobs
 from skspacetime._core.rows import Rows
-from skspacetime._core.seasons import check_periods, likely_periods
 from skspacetime._core.sites import usual_error
 from skspacetime._core.table import as_table, column_means
 from skspacetime._core.typing import Array, Data
+from skspacetime._core.weights import align_weights
+from skspacetime._series.seasons import check_periods, find_season, likely_periods
 from skspacetime.model_selection import _candidates
 from skspacetime.model_selection._folds import Fold, Plan, Run, make_folds, run_all, run_fold, split
 from skspacetime.model_selection._leaderboard import SCORINGS, Outcome, Ranking, Trial, rank
-from skspacetime.spatial._align import align_weights
 
 _REACH_WITHOUT_SEASON = 12
 _LONGEST_REACH = 48
@@ -114,7 +114,7 @@ def hold_contest(
     shortest = _checked_rows(split(frame, min(folds, key=lambda fold: len(fold[0])))[0], durations)
     shortest.require(horizon + 1, f"horizon={horizon} in the first fold")
     given = models is not None
-    season = 1 if durations else _candidates.find_season(season, rows)
+    season = 1 if durations else find_season(season, rows)
     periods = likely_periods(season, shortest)
     if given:
         models, horizon = _candidates.given_models(models, horizon)

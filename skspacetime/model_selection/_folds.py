@@ -22,9 +22,10 @@ from skspacetime._core.likelihood import log_likelihoods
 from skspacetime._core.own_rows import predict_own_rows, require_own_units, rows_already_seen
 from skspacetime._core.params import check_int
 from skspacetime._core.sampling import spread_evenly
-from skspacetime._core.table import as_table
+from skspacetime._core.table import as_table, shaped_like
 from skspacetime._core.typing import Array
 from skspacetime._core.wrappers import is_frozen, unwrap
+from skspacetime._series.holdout import seed_late_sites
 
 Fold = tuple[Array, Array]
 
@@ -93,10 +94,10 @@ def _expanding_folds(frame: pd.DataFrame, n_folds: int) -> list[Fold]:
 def split(frame: pd.DataFrame, fold: Fold) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A site that starts after the training rows sits the fold out, as a constant never tested."""
     train, test = frame.iloc[fold[0]], frame.iloc[fold[1]]
-    unseen = np.flatnonzero(train.isna().all().to_numpy())
-    if unseen.size and unseen.size < frame.shape[1]:
-        train, test = train.copy(), test.copy()
-        train.iloc[0, unseen], test.iloc[:, unseen] = 1.0, np.nan
+    # The stand-in is not taken from the later rows, which would be a look ahead.
+    values, late = seed_late_sites(train.to_numpy(), lambda _: 1.0)
+    if late.any() and not late.all():
+        train, test = shaped_like(values, train), shaped_like(np.where(late, np.nan, test), test)
     return train, test
 
 

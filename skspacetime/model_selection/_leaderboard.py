@@ -71,7 +71,7 @@ def rank(trial: Trial, outcomes: dict[str, Outcome], scoring: str, alpha: float)
     board, best_naive = _errors(trial, outcomes, scoring)
     losses, days = _losses_by_row(trial, {name: outcomes[name] for name in board.index}, scoring)
     gaps = (losses.to_numpy() - losses.to_numpy()[:, :1]).T
-    blocks = choose_blocks(gaps, days, trial.horizon, common=True)[0]
+    blocks = choose_blocks(gaps, days, trial.horizon, alpha)[0]
     found = model_confidence_set(losses, alpha=alpha, blocks=blocks)
     differences = found.differences.loc[board.index]
 

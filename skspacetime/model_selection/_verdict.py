@@ -62,7 +62,7 @@ def _too_few(result: "Comparison") -> str:
     return (
         f"There are too few {unit} to tell the models apart: the errors make only "
         f"{_count(result.n_blocks, 'independent block')} of time, on which no difference could "
-        f"have been shown at {_level(result)}. Test on more rows."
+        f"have been shown at {_level(result)}."
     )
 
 

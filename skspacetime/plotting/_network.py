@@ -8,13 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from skspacetime._core.params import check_int
+from skspacetime._core.points import read_points
 from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array, Data
+from skspacetime._core.weights import align_weights, own_labels
 from skspacetime.plotting import _style as style
 from skspacetime.plotting._layout import layout
 from skspacetime.plotting._style import Axes
-from skspacetime.spatial._align import align_weights, own_labels
-from skspacetime.spatial._coordinates import _read_points
 
 _MOST_LINKS = 40_000
 _ALL_NAMED = 25
@@ -134,7 +134,7 @@ def _map(
     coordinates: Any, sites: Any, values: Array, label: str
 ) -> tuple[Array, Any, float | None, tuple[str, str]]:
     """Points, names, the aspect that keeps distances true, and the axis labels."""
-    points, names, in_degrees = _read_points(coordinates, sites)
+    points, names, in_degrees = read_points(coordinates, sites)
     if len(points) != len(values):
         raise ValueError(f"coordinates has {len(points)} rows, but there are {len(values)} sites.")
     if points.shape[1] == 1:

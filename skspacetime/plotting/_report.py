@@ -165,7 +165,10 @@ def _best_model(comparison: Any) -> list[str]:
     tables = [
         html.table(part) for part in (facts, summary.estimates, summary.tests) if not part.empty
     ]
-    caveat = "This is the fit to all rows. Its p-values do not allow for any search of orders."
+    caveat = (
+        "This is the final fit to all rows, so its residual test may differ from one in a search "
+        "for it. Its p-values do not allow for that search."
+    )
     tables.append(html.paragraph(caveat, "aside"))
     return [*blocks, html.folded("Estimates and diagnostics", "".join(tables))]
 
@@ -177,7 +180,8 @@ def _method(comparison: Any, notes: Sequence[str]) -> list[str]:
         f"Every model was fitted on the same {len(comparison.folds)} training sets ({sizes} rows) "
         f"and tested on the rows held out from each: {len(observed):,} rows of "
         f"{observed.shape[1]:,} series, from {observed.index.min()} to {observed.index.max()}. "
-        f"{observed.isna().to_numpy().mean():.1%} of those values were missing and are not scored. "
+        f"{observed.isna().to_numpy().mean():.1%} of their values were missing and are not "
+        "scored; rows without any value are not counted. "
         f"Errors are correlated in time and across sites, so the tests use {comparison.n_blocks} "
         "blocks of time, each with all its sites. A model counts as worse if it leaves the model "
         "confidence set of Hansen, Lunde and Nason, which allows for the winner having been picked "

@@ -76,9 +76,11 @@ def ranking_table(comparison: Any) -> list[str]:
     columns |= {"MAE": board["mae"], "RMSE": board["rmse"], "MASE": board["mase"].map(_ratio)}
     notes = [
         "MAE and RMSE are the mean absolute and root mean squared errors, in the data's units. "
-        "MASE divides each site's MAE by its mean change over one cycle (or one row, if there is "
-        "none) in the training rows."
+        "MASE divides each site's MAE by its mean change over the shortest cycle (or one row, if "
+        "there is none) in the training rows."
     ]
+    if by_likelihood:
+        notes.append("These errors take a censored duration at its recorded length.")
     if _mape_is_sound(comparison):
         columns["MAPE"] = board["mape"].map(_percent)
         notes.append("MAPE is the mean error as a share of the observed value.")
@@ -94,7 +96,8 @@ def ranking_table(comparison: Any) -> list[str]:
         columns |= _against_the_best(comparison, unit)
         notes.append(
             f"The gap is in {'log-likelihood per event' if by_likelihood else scoring.upper()}, "
-            f"with its {100 - 100 * comparison.alpha:g}% interval. {unit.capitalize()} won are "
+            f"with its {100 - 100 * comparison.alpha:g}% interval, stretched to zero for a model "
+            f"that cannot be told from the best. {unit.capitalize()} won are "
             "those on which a model beat the best. A small p says that it is really worse, not "
             "just unlucky; a large one does not show that it is as good."
         )
@@ -135,6 +138,8 @@ def _mape_is_sound(comparison: Any) -> bool:
 
 
 def pass_rate_tables(comparison: Any) -> list[str]:
+    if comparison.scoring == LOG_LIKELIHOOD:
+        return []  # the true model of skewed or censored durations fails these tests
     stretch = "block of 60 rows" if calendar_days(comparison.observed) is None else "day"
     longer = " Errors of these forecasts overlap, so several are joined to hold 20 horizons."
     blocks = [

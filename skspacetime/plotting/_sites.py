@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from skspacetime._core.labels import as_list, locate
 from skspacetime._core.params import list_some
 from skspacetime._core.table import Table
 from skspacetime._core.typing import Array
-from skspacetime.spatial._labels import as_list, locate
 
 
 def find_site(site: Any, labels: pd.Index | None, n_sites: int) -> tuple[int, Any]:

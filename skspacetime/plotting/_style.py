@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from skspacetime.spatial._labels import as_text
+from skspacetime._core.labels import as_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes as _Axes

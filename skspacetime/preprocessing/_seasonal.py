@@ -12,9 +12,9 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.table import Table, column_means
 from skspacetime._core.transformer import BaseTransformer, Undo
 from skspacetime._core.typing import Array, State
-from skspacetime.preprocessing._profiles import (
+from skspacetime._series.periodicity import own_periods
+from skspacetime._series.phases import (
     cycle_clock,
-    estimate_periods,
     estimate_stretch,
     follow_profile,
     means_by_phase,
@@ -22,7 +22,6 @@ from skspacetime.preprocessing._profiles import (
     shrunk_profile,
 )
 
-_BLOCK_CELLS = 500_000
 _ROBUST_ROUNDS = 6
 _ROBUST_REACH = 2.2  # mean absolute deviations
 
@@ -145,9 +144,7 @@ class SeasonalStandardizer(BaseTransformer):
         if isinstance(self.period, str):
             check_choice("period", self.period, ("auto",))
             day = 0 if rows.step is None else round(pd.Timedelta(days=1) / rows.step)
-            parts = np.array_split(rows.values, 1 + rows.values.size // _BLOCK_CELLS, axis=1)
-            found = [estimate_periods(part, day) for part in parts if part.size]
-            self.period_, longer = np.concatenate(found), []
+            self.period_, longer = own_periods(rows.values, day), []
         else:
             given = self.period if isinstance(self.period, Sequence | np.ndarray) else [self.period]
             if not len(given):

@@ -3,19 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from skspacetime._core.params import check_choice, check_float, check_int, list_some
+from skspacetime._core.params import check_choice, check_float, check_int
+from skspacetime._core.points import read_points, refuse_sites
 from skspacetime._core.typing import Array
-from skspacetime.spatial._labels import (
-    as_list,
-    check_unique,
-    find_column,
-    is_default,
-    locate,
-    site_list,
-)
 from skspacetime.spatial._links import (
     check_links,
     check_order,
@@ -92,7 +84,7 @@ def weights_from_coordinates(
         if decay not in ("exponential", "gaussian"):
             raise ValueError("bandwidth applies only with decay='exponential' or 'gaussian'.")
 
-    points, labels, in_degrees = _read_points(coordinates, sites)
+    points, labels, in_degrees = read_points(coordinates, sites)
     on_sphere = metric == "great_circle" or (metric == "auto" and in_degrees)
     if on_sphere:
         points = _to_sphere(points, labels)
@@ -109,67 +101,13 @@ def weights_from_coordinates(
     return normalise_rows(links)
 
 
-def _read_points(coordinates: Any, sites: Any) -> tuple[Array, list[Any], bool]:
-    """Positions in the order of ``sites``, their labels, and whether they are named degrees."""
-    own, in_degrees = None, False
-    if isinstance(coordinates, pd.DataFrame | pd.Series):
-        coordinates, in_degrees = _position_columns(pd.DataFrame(coordinates))
-        own = as_list(coordinates.index)
-        check_unique(own, "coordinates")
-    try:
-        points = np.array(coordinates, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(
-            "coordinates must be numbers, one row per site, with any names in the index or in a "
-            "column called 'site'."
-        ) from None
-    if points.ndim == 1:
-        points = points[:, None]
-    if points.ndim != 2 or not points.size:
-        raise ValueError(f"coordinates must have one row per site; got shape {points.shape}.")
-
-    labels = (own or list(range(len(points)))) if sites is None else site_list(sites)
-    if own is not None and sites is not None:
-        found = locate(labels, own)
-        if (found >= 0).all():
-            points = points[found]
-        elif not (len(own) == len(labels) and (is_default(own) or is_default(labels))):
-            missing = [labels[position] for position in np.flatnonzero(found < 0)]
-            raise ValueError(
-                f"These sites have no coordinates: {list_some(missing)}. The coordinates are "
-                f"for {list_some(own, 4)}."
-            )
-    if len(points) != len(labels):
-        raise ValueError(f"coordinates has {len(points)} rows, but there are {len(labels)} sites.")
-    _refuse(~(np.abs(points) < 1e150).all(axis=1), labels, "are missing or not finite")
-    return points, labels, in_degrees
-
-
-def _position_columns(table: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    site = find_column(table, ["site"])
-    if site is not None:
-        table = table.set_index(site)
-    latitude = find_column(table, ["latitude", "lat"])
-    longitude = find_column(table, ["longitude", "lon", "long", "lng"])
-    if latitude is not None and longitude is not None:
-        return table[[latitude, longitude]], True
-    x, y, z = (find_column(table, [name]) for name in "xyz")
-    if x is not None and y is not None:
-        return table[[x, y] if z is None else [x, y, z]], False
-    return table, False
-
-
-def _refuse(bad: Any, labels: list[Any], problem: str) -> None:
-    if bad.any():
-        sites = list_some([labels[position] for position in np.flatnonzero(bad)])
-        raise ValueError(f"The coordinates of {sites} {problem}.")
-
-
 def _to_sphere(points: Array, labels: list[Any]) -> Array:
     if points.shape[1] != 2:
         raise ValueError("metric='great_circle' needs two columns: latitude and longitude.")
     outside = (np.abs(points) > [90, 360]).any(axis=1)
-    _refuse(outside, labels, "are not a latitude and a longitude in degrees; are they swapped?")
+    refuse_sites(
+        outside, labels, "are not a latitude and a longitude in degrees; are they swapped?"
+    )
     latitude, longitude = np.radians(points).T
     ring = np.cos(latitude)
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])

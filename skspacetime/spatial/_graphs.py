@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skspacetime._core.labels import as_list, find_column, locate, site_list
 from skspacetime._core.params import check_choice, list_some
 from skspacetime._core.typing import Array
-from skspacetime.spatial._align import align_matrix
-from skspacetime.spatial._labels import as_list, find_column, locate, site_list
+from skspacetime._core.weights import align_matrix
 from skspacetime.spatial._links import (
     check_order,
     link_matrix,

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from skspacetime._core.labels import MAX_SITES
 from skspacetime._core.params import check_choice, check_int
-from skspacetime.spatial._labels import MAX_SITES
 from skspacetime.spatial._links import (
     check_order,
     link_matrix,

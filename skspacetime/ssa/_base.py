@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.estimator import Located, TimeEstimator
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.rows import Rows
@@ -12,7 +13,7 @@ from skspacetime._core.table import column_means, wrap
 from skspacetime._core.typing import Array, Data, State
 from skspacetime.ssa._decomposition import Choices, decompose_block, keep_selected
 from skspacetime.ssa._filters import bridge
-from skspacetime.ssa._hankel import blocks, components, diagonal_lengths, window_products
+from skspacetime.ssa._hankel import components, diagonal_lengths, window_products
 from skspacetime.ssa._imputation import refine_fill, rough_fill
 from skspacetime.ssa._rules import correlation_lengths, low_frequency_shares
 

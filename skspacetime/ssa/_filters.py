@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft
 
+from skspacetime._core.blocks import slices
 from skspacetime._core.jit import kernel
 from skspacetime._core.typing import Array
 
@@ -53,13 +54,13 @@ def filter_last(series: Array, taps: Array, lengths: Array, n_rows: int) -> Arra
     taps = shift_each(taps, lengths - width, width)
     size = fft.next_fast_len(width + block, real=True)
     gains, near = fft.rfft(taps, size).conj(), np.ascontiguousarray(taps[:, -block:])
-    for first in range(0, n_rows, block):
-        start, count = series.shape[1] - n_rows + first, min(block, n_rows - first)
+    for span in slices(n_rows, block):
+        start, count = series.shape[1] - n_rows + span.start, span.stop - span.start
         own = np.pad(series[:, start : start + count], ((0, 0), (block, 0)))
         past = series[:, max(start - width + 1, 0) : start]
         past = np.pad(past, ((0, 0), (width - 1 - past.shape[1], 0)))
-        output[:, first : first + count] = filter_last(own, near, np.full(len(own), block), count)
-        output[:, first : first + count] += fft.irfft(fft.rfft(past, size) * gains, size)[:, :count]
+        output[:, span] = filter_last(own, near, np.full(len(own), block), count)
+        output[:, span] += fft.irfft(fft.rfft(past, size) * gains, size)[:, :count]
     return output
 
 

@@ -9,15 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.typing import Array
-
-_BLOCK_CELLS = 500_000
-
-
-def blocks(count: int, cells_each: int) -> Iterator[slice]:
-    """Slices of ``range(count)`` that are small enough to work on at once."""
-    size = max(1, _BLOCK_CELLS // max(cells_each, 1))
-    return (slice(first, min(first + size, count)) for first in range(0, count, size))
 
 
 def lag_covariances(series: Array, window: int) -> Array:

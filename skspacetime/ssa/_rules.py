@@ -3,10 +3,11 @@
 import numpy as np
 from scipy import fft, special
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.table import column_means
-from skspacetime._core.transformer import autocorrelations
 from skspacetime._core.typing import Array
-from skspacetime.ssa._hankel import blocks, components
+from skspacetime._series.periodicity import autocorrelations
+from skspacetime.ssa._hankel import components
 from skspacetime.ssa._marginals import best_fits, chi_square, count_bins
 
 # On more rows than this, a χ² test rejects every textbook distribution.

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, State
 from skspacetime.ssa._base import BaseSSA
 from skspacetime.ssa._filters import continuable, filter_last, projection_taps, recurrence_taps
-from skspacetime.ssa._hankel import blocks, reconstruct
+from skspacetime.ssa._hankel import reconstruct
 
 
 class SSATransformer(BaseSSA, BaseTransformer):

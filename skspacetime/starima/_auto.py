@@ -12,8 +12,8 @@ from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_tables
 from skspacetime._core.typing import Data
 from skspacetime.starima._forecaster import STARIMAForecaster
-from skspacetime.starima._search import Search
-from skspacetime.starima._terms import check_orders
+from skspacetime.starima._process.terms import check_orders
+from skspacetime.starima._selection.search import Search
 
 _HIGHEST_ORDER = 200
 _TRIAL_COLUMNS = ["stage", "candidate", "chosen", "rmse", "mae", "bic", "residual_pvalue", "share"]
@@ -31,9 +31,9 @@ class AutoSTARIMA(SearchingForecaster):
     weights : matrix or list of matrices, optional
         As for :class:`STARIMAForecaster`. Without them, neighbours are learned where that helps.
     season : int or sequence of int, optional
-        Rows per cycle; by default the day and week of a time index, or the year for daily and
-        coarser rows. One number is taken for a day and its week is tried too. 1 means that there
-        is no cycle.
+        Rows per cycle; by default the day and week of a time index (the year for daily and
+        coarser rows), or else the cycle in the autocorrelation. One number is taken for a day and
+        its week is tried too. 1 means that there is no cycle.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts. The model is tuned for lead times up to it, so
         set it to the number of steps that you mean to ``forecast``.

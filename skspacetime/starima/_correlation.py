@@ -11,9 +11,8 @@ from skspacetime._core.params import check_cells, check_int, check_work
 from skspacetime._core.sites import safe_divide
 from skspacetime._core.table import as_table, column_means, require_observations
 from skspacetime._core.typing import Array, Data
-from skspacetime.spatial._align import align_weights
-from skspacetime.starima._least_squares import solve
-from skspacetime.starima._operators import Weights
+from skspacetime._core.weights import Weights, align_weights
+from skspacetime.starima._fitting.least_squares import solve
 from skspacetime.stats import HypothesisResult
 
 

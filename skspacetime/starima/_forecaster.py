@@ -9,22 +9,28 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from skspacetime._core.blocks import slices
 from skspacetime._core.estimator import Located
 from skspacetime._core.forecaster import BaseForecaster
-from skspacetime._core.outliers import fault_limits, without_faults
 from skspacetime._core.params import check_paths, make_rng
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.typing import Array, Data, State
+from skspacetime._series.faults import fault_limits, without_faults
 from skspacetime.exceptions import InstabilityWarning
-from skspacetime.starima import _answers, _model
-from skspacetime.starima._calibration import calibrate
-from skspacetime.starima._diagnostics import information_criteria, residual_check, training_check
-from skspacetime.starima._fitting import Fit, fit_model
-from skspacetime.starima._recursion import filter_rows
-from skspacetime.starima._settings import Settings, read_settings
-from skspacetime.starima._stability import is_stable
-from skspacetime.starima._terms import term_name, unpack
+from skspacetime.starima._fitting.calibration import calibrate
+from skspacetime.starima._fitting.diagnostics import (
+    information_criteria,
+    residual_check,
+    training_check,
+)
+from skspacetime.starima._fitting.fit import Fit, fit_model
+from skspacetime.starima._fitting.settings import Settings, read_settings
+from skspacetime.starima._process import prediction as prediction
+from skspacetime.starima._process.model import forecast_ahead, forgetting_rows
+from skspacetime.starima._process.recursion import filter_rows
+from skspacetime.starima._process.stability import is_stable
+from skspacetime.starima._process.terms import term_name, unpack
 
 _CHUNK_CELLS = 1_000_000
 
@@ -204,13 +210,13 @@ class STARIMAForecaster(BaseForecaster):
             make_rng(random_state),
         )
         count = check_paths(n_paths, *future.values.shape)
-        centre = _model.forecast_ahead(model, self._state_, future)
+        centre = forecast_ahead(model, self._state_, future)
         paths = []
         for _ in range(count):
             shocks = rng.standard_normal(centre.shape) * np.sqrt(model["variance"])
             response = filter_rows(model["operator"], future.values, shocks=shocks)[0] + shocks
-            path = _answers.bounded(
-                self._predictor_, centre + response, _answers.latest(self._state_)
+            path = prediction.bounded(
+                self._predictor_, centre + response, prediction.latest(self._state_)
             )
             paths.append(self._to_output(path, future))
         return self._ahead(paths[0]) if n_paths is None else np.stack(paths)
@@ -222,7 +228,7 @@ class STARIMAForecaster(BaseForecaster):
         fit = fit_model(replace(settings, standard_errors=True), rows)
         self._store_estimates(settings, fit)
         self._check_fit(settings, fit)
-        self._predictor_ = _answers.Predictor(
+        self._predictor_ = prediction.Predictor(
             model=fit.model,
             calibration=calibrate(settings, fit, rows) if settings.calibrated else None,
             bounds=settings.bounds,
@@ -231,7 +237,7 @@ class STARIMAForecaster(BaseForecaster):
         self._training_check_ = training_check(settings, fit, rows)
         state = self._initial_state()
         if rows.complete and not settings.calibrated and settings.bounds != "auto":
-            needed = len(state["signals"]) + _model.forgetting_rows(fit.model)
+            needed = len(state["signals"]) + forgetting_rows(fit.model)
             rows = rows[-int(min(needed, len(rows))) :]
         return self._absorb(state, rows)
 
@@ -277,26 +283,26 @@ class STARIMAForecaster(BaseForecaster):
                 warnings.warn(f"The fitted model is {message}.", InstabilityWarning, stacklevel=5)
 
     def _initial_state(self) -> State:
-        return _answers.initial_state(self._predictor_)
+        return prediction.initial_state(self._predictor_)
 
     def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
-        step = _answers.Pass(self._predictor_, state, rows)
+        step = prediction.Pass(self._predictor_, state, rows)
         return step.forecasts(), step.after
 
     def _absorb(self, state: State, rows: Rows) -> State:
         chunk = max(len(state["signals"]), _CHUNK_CELLS // len(self.mean_))
-        for first in range(0, len(rows), chunk):
-            state = _answers.Pass(self._predictor_, state, rows[first : first + chunk]).after
+        for span in slices(len(rows), chunk):
+            state = prediction.Pass(self._predictor_, state, rows[span]).after
         return state
 
     def _forecast(self, state: State, future: Rows) -> Array:
-        return _answers.forecasts_ahead(self._predictor_, state, future)
+        return prediction.forecasts_ahead(self._predictor_, state, future)
 
     def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
-        return _answers.Pass(self._predictor_, state, rows).interval(coverage)
+        return prediction.Pass(self._predictor_, state, rows).interval(coverage)
 
     def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
-        return _answers.interval_ahead(self._predictor_, state, future, coverage)
+        return prediction.interval_ahead(self._predictor_, state, future, coverage)
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         summary.facts |= {
@@ -317,7 +323,7 @@ class STARIMAForecaster(BaseForecaster):
         )
         check = self._training_check_
         if located is not None:
-            trace = _answers.Pass(self._predictor_, located.state, located.rows).trace
+            trace = prediction.Pass(self._predictor_, located.state, located.rows).trace
             check = residual_check(self._predictor_["model"], trace)
         if check is not None:
             summary.tests = pd.DataFrame([check], index=["portmanteau"])

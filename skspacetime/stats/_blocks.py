@@ -53,10 +53,10 @@ class Blocking:
         days = calendar_days(observed)
         return cls(None, None if days is None else block_codes(days, len(days)), horizon)
 
-    def codes(self, terms: Array, common: bool = False) -> Array:
+    def codes(self, terms: Array, alpha: float | None = None) -> Array:
         if self.given is not None:
             return self.given[None]
-        return choose_blocks(terms, self.days, self.horizon, common)
+        return choose_blocks(terms, self.days, self.horizon, alpha)
 
 
 def run_block_test(

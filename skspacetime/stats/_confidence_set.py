@@ -93,7 +93,10 @@ def model_confidence_set(
     """
     alpha, horizon = check_float("alpha", alpha, 0, 1), check_int("horizon", horizon)
     rng = make_rng(random_state)
-    losses = pd.DataFrame(losses) if isinstance(losses, Mapping) else losses
+    if isinstance(losses, Mapping):
+        if any(np.ndim(loss) != 1 for loss in losses.values()):
+            raise ValueError("losses needs one value per row and model; average over the sites.")
+        losses = pd.DataFrame(losses)
     table = as_floats("losses", losses)
     if table.ndim != 2:
         raise ValueError(f"losses needs a column for each model; got shape {table.shape}.")
@@ -105,7 +108,7 @@ def model_confidence_set(
     table = np.where(complete, table.T[order], np.nan)
 
     gaps = table - table[0]
-    codes = Blocking.read(blocks, losses, horizon).codes(gaps, common=True)[0]
+    codes = Blocking.read(blocks, losses, horizon).codes(gaps, alpha)[0]
     sizes = np.bincount(codes, complete)
     sums, rounding = (block_sums(v, codes)[:, sizes > 0] for v in (gaps, TIE * abs(table)))
     sizes = sizes[sizes > 0]

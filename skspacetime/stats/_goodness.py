@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.params import check_int, make_rng
 from skspacetime._core.sites import count, filled, safe_divide
 from skspacetime._core.typing import Array, Data
@@ -129,10 +130,9 @@ def probability_plot_correlation(
         medians = (np.arange(1, n + 1) - 0.3175) / (n + 0.365)
         medians[[0, -1]] = 1 - 0.5 ** (1 / n), 0.5 ** (1 / n)
         quantiles = standardized(law.ppf(medians)[None])[0]
-        rng, batch = np.random.default_rng([seed, n]), max(1, 2**18 // n)
-        null = np.empty(n_simulations)
-        for start in range(0, n_simulations, batch):
-            part = null[start : start + batch]
+        rng, null = np.random.default_rng([seed, n]), np.empty(n_simulations)
+        for some in blocks(n_simulations, n, 2**18):
+            part = null[some]
             draws = law.rvs(size=(len(part), n), random_state=rng)
             part[:] = _correlation(np.sort(draws), quantiles)
         return quantiles, np.sort(null)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.params import check_choice
 from skspacetime._core.typing import Array
 from skspacetime.stats._sites import dot, lagged_dot
@@ -109,10 +110,8 @@ def subset_sum_tails(scores: Array, total: Array, *, halves: bool) -> Tails:
     nearer = np.minimum(total, whole - total)
     width = int(nearer.max()) + 1
     n_sizes = scores.shape[1] // 2 + 1 if halves else 1
-    batch = max(1, _TABLE_VALUES // (width * n_sizes))
     ways = np.zeros((len(patterns), width + 1))
-    for start in range(0, len(patterns), batch):
-        part = slice(start, start + batch)
+    for part in blocks(len(patterns), width * n_sizes, _TABLE_VALUES):
         ways[part, 1:] = _count_subsets(patterns[part], n_sizes, width)
     n = scores.shape[1]
     cdf = np.cumsum(ways, axis=1) / (special.comb(n, n // 2) if halves else 2.0**n)

@@ -6,7 +6,7 @@ import pytest
 from sktime.utils.estimator_checks import check_estimator
 
 from skspacetime import NLMSForecaster, SSAForecaster, SSATransformer, STARIMAForecaster
-from skspacetime.compose._sktime import to_sktime
+from skspacetime.compose._sktime.conversion import to_sktime
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.statespace.sarimax import SARIMAX as TheirSARIMAX
 
 from skspacetime import STARIMAForecaster
-from skspacetime.compose._sktime import from_sktime, to_sktime
+from skspacetime.compose._sktime.conversion import from_sktime, to_sktime
 from skspacetime.spatial import ring_weights
 from tests.contract.estimators import traffic, traffic_frame
 

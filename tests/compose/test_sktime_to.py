@@ -32,7 +32,7 @@ from skspacetime import (
     STARIMAForecaster,
 )
 from skspacetime._core import storage
-from skspacetime.compose._sktime import to_sktime
+from skspacetime.compose._sktime.conversion import to_sktime
 from skspacetime.spatial import ring_weights
 from tests.contract.estimators import name_of, traffic_frame
 from tests.contract.test_containers import PublicOnly

@@ -20,8 +20,8 @@ from skspacetime import (
     STARIMAForecaster,
     compare,
 )
+from skspacetime._series.profiles import _blur
 from skspacetime.exceptions import InstabilityWarning
-from skspacetime.starima._profile import _blur
 from tests.contract.estimators import FORGETFUL, fitted, name_of, output, traffic, traffic_frame
 
 

@@ -127,3 +127,20 @@ def test_auto_blocks_give_a_scorer_valid_pvalues():
         for blocks in (600, "auto")
     )
     assert plain < 0.7 and blocked >= 0.92
+
+
+def test_a_forecast_of_zero_does_not_win_on_rare_events():
+    counts = np.random.default_rng(6).poisson(0.1, 3000)
+    mean, zero = (
+        score_forecast(counts, 0 * counts + at, list(TESTS), measure="guarded") for at in (0.1, 0)
+    )
+    assert all(mean[name] > zero[name] for name in TESTS)
+
+
+def test_periods_divide_into_days_as_timestamps_do():
+    index = pd.date_range("2024-01-01", periods=480, freq="h")
+    errors = pd.DataFrame(noise(np.random.default_rng(7), 480, 5, ar=0.4), index)
+    dated, by_period = (
+        score_forecast(e, 0 * e, "runs", measure="pass_rate") for e in (errors, errors.to_period())
+    )
+    assert dated == by_period

@@ -76,7 +76,12 @@ def test_any_other_change_of_units_is_refused(step):
 
 @pytest.mark.parametrize(
     "smooth",
-    [lambda x: x.rolling(5, min_periods=1).mean(), lambda x: x.clip(10, 120), lambda x: x.round()],
+    [
+        lambda x: x.rolling(5, min_periods=1).mean(),
+        lambda x: x.clip(upper=55),
+        lambda x: x.clip(upper=5),
+        lambda x: x.round(),
+    ],
 )
 def test_a_filter_is_judged_against_the_raw_rows(smooth):
     model = make_pipeline(FunctionTransformer(smooth), NaiveForecaster()).fit(PAST)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from skspacetime.spatial._align import align_weights
+from skspacetime._core.weights import align_weights
 
 W = np.array([[0, 2.0, 0], [0.5, 0, -3], [0, 0, 0]])
 IDS = [30, 10, 20]

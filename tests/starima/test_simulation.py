@@ -14,11 +14,12 @@ from skspacetime import STARIMAForecaster
 from skspacetime.datasets import make_starima
 from skspacetime.exceptions import DataWarning, InstabilityWarning
 from skspacetime.spatial import hexagonal_weights, ring_weights, square_weights
-from skspacetime.starima import _kernels, portmanteau_test, stacf, stpacf
-from skspacetime.starima._operators import flatten, forecast_pieces
-from skspacetime.starima._stability import is_stable
-from skspacetime.starima._terms import Term
-from skspacetime.starima._variance import forecast_variances
+from skspacetime.starima import portmanteau_test, stacf, stpacf
+from skspacetime.starima._process import kernels as kernels
+from skspacetime.starima._process.operators import flatten, forecast_pieces
+from skspacetime.starima._process.stability import is_stable
+from skspacetime.starima._process.terms import Term
+from skspacetime.starima._process.variance import forecast_variances
 
 W, W2 = square_weights(6, 6), square_weights(6, 6, order=2)
 
@@ -193,7 +194,7 @@ def test_kernels_equal_their_python_twins(monkeypatch):
         return model.predict_interval(X[60:])
 
     compiled = answers()
-    for kernel in vars(_kernels).values():
+    for kernel in vars(kernels).values():
         if hasattr(kernel, "python"):
             monkeypatch.setattr(kernel, "_compiled", kernel.python)
     assert_allclose(answers(), compiled, rtol=1e-8)

@@ -79,3 +79,18 @@ def test_a_twin_that_differs_by_rounding_stays():
 def test_bad_losses_are_named(losses, message):
     with pytest.raises(ValueError, match=message):
         model_confidence_set(losses)
+
+
+def test_a_hopeless_model_does_not_loosen_the_test_between_close_ones():
+    rng = np.random.default_rng(3)
+    for _ in range(20):
+        close, junk = 0.1 * noise(rng, 400, 2, ar=0.98), 9 + rng.normal(size=(400, 2))
+        assert (
+            model_confidence_set(np.c_[close, junk]).n_blocks
+            <= model_confidence_set(close).n_blocks
+        )
+
+
+def test_a_strict_level_gets_the_blocks_that_it_needs():
+    losses = noise(np.random.default_rng(4), 3000, 2, ar=0.9) + np.array([0, 1.3])
+    assert model_confidence_set(losses, alpha=0.001).excluded == [1]

@@ -1,0 +1,1 @@
+"""What the model families share: seasons, profiles, holdout, features, intervals and faults."""

@@ -1,0 +1,1 @@
+"""Adapters between our estimators and sktime's, in both directions."""

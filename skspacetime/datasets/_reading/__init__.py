@@ -1,0 +1,1 @@
+"""The file readers: from bytes to cells, rows, named columns and series."""

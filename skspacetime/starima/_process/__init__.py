@@ -1,0 +1,1 @@
+"""The fitted process: its terms, operators and level, and the forecasts that it makes."""

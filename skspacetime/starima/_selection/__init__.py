@@ -1,0 +1,1 @@
+"""How AutoSTARIMA chooses a model."""
