@@ -1,5 +1,6 @@
 """The base of every estimator whose rows are time."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.blocks import blocks
-from skspacetime._core.grid import require_trainable, with_gaps
+from skspacetime._core.grid import find_exog, place_rows, require_trainable
 from skspacetime._core.params import list_some
 from skspacetime._core.placement import History, Placement, begin_history, extend_history, place
 from skspacetime._core.rows import Rows, blank_rows
@@ -59,6 +60,7 @@ class TimeEstimator(Stored, BaseEstimator):
     """
 
     _rows_are_events = False
+    _state_type: type  # declares the state's site axes
     _history_: History
     _state_: State
 
@@ -93,8 +95,18 @@ class TimeEstimator(Stored, BaseEstimator):
         """
         located = self._locate(X, must_be_new=True)
         history = extend_history(self._history_, located.table, located.placement)
-        self._state_, self._history_ = self._absorb(located.state, located.rows), history
+        self._take_in(located)
+        self._history_ = history
         return self
+
+    def _take_in(self, located: Located) -> None:
+        """Move on past new rows, changing nothing until nothing can fail."""
+        self._state_ = self._absorb(located.state, located.rows)
+
+    def _rewind(self) -> None:
+        """Keep the estimates, but forget the rows."""
+        self._state_ = self._initial_state()
+        self._history_ = {**self._history_, "n_seen": 0, "last_event": None}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -103,7 +115,7 @@ class TimeEstimator(Stored, BaseEstimator):
 
     def _side_columns(self, table: Table) -> Array:
         """The positions of the columns that travel with the rows but are not modelled."""
-        return _find_exog(getattr(self, "exog", None), table)
+        return find_exog(getattr(self, "exog", None), table)
 
     def _begin(self, table: Table) -> Located:
         """Record the training data's layout and timeline."""
@@ -138,13 +150,7 @@ class TimeEstimator(Stored, BaseEstimator):
         return state
 
     def _on_grid(self, table: Table, placement: Placement) -> Rows:
-        values, labels = with_gaps(table.values, placement.offsets), table.columns
-        exog = values[:, self._exog_columns_]
-        if self._exog_columns_.size:
-            values = values[:, self.series_columns_]
-            labels = None if labels is None else labels[self.series_columns_]
-        complete = table.complete and placement.offsets is None
-        return Rows(values, exog, placement.start, self._history_["timeline"], complete, labels)
+        return place_rows(table, placement, self._history_["timeline"], self._exog_columns_)
 
     def _check_columns(self, table: Table) -> None:
         if table.width != self.n_features_in_:
@@ -172,25 +178,19 @@ class TimeEstimator(Stored, BaseEstimator):
         )
 
 
-def _find_exog(exog: Any, table: Table) -> Array:
-    """The positions of the covariates, which are named by label or else by position."""
-    names: Any = [] if exog is None else [exog] if np.isscalar(exog) else exog
-    if np.ndim(names) != 1 or len(names) > table.width:
-        raise ValueError(
-            "exog must list the columns of X that are covariates, not hold their values."
-        )
-    labels = [] if table.columns is None or not len(names) else list(table.columns)
-    positions = []
-    for name in names:
-        if name in labels:
-            positions.append(labels.index(name))
-        elif isinstance(name, int | np.integer) and -table.width <= name < table.width:
-            positions.append(int(name) % table.width)
-        else:
-            hint = "" if labels else " X has no column labels, so give positions."
-            raise ValueError(f"exog names {name!r}, which is not a column of X.{hint}")
-    if len(set(positions)) < len(positions):
-        raise ValueError(f"exog names a column twice: {exog!r}.")
-    if len(positions) == table.width:
-        raise ValueError("exog names every column of X, which leaves no series to model.")
-    return np.array(positions, dtype=np.intp)
+def fitted_labels(model: TimeEstimator) -> pd.Index | None:
+    return model._columns_
+
+
+def rows_are_events(model: Any) -> bool:
+    return isinstance(model, TimeEstimator) and model._rows_are_events
+
+
+def rewound(model: Any) -> Any:
+    """A copy with the same estimates that has seen no row, in any of its steps or members."""
+    copies: dict[int, Any] = {}
+    twin = copy.deepcopy(model, copies)
+    for part in list(copies.values()):
+        if isinstance(part, TimeEstimator) and hasattr(part, "_history_"):
+            part._rewind()
+    return twin

@@ -1,8 +1,9 @@
 """The public methods of every forecaster, written once."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located, TimeEstimator, refitting
+from skspacetime._core.grid import labelled_by
 from skspacetime._core.params import check_cells, check_float, check_int, check_reach, check_work
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
@@ -32,6 +34,14 @@ from skspacetime.exceptions import InstabilityWarning
 _CALIBRATION_ROWS = 5000
 _OVERFLOW = 1e300
 _HUGE_ERROR = 1e140
+
+
+class _Output(TypedDict):
+    """The container of ``y``."""
+
+    columns: pd.Index | None
+    ndim: int | None  # None if there was no ``y``
+    pandas: bool
 
 
 class ForecasterTags(RegressorMixin):
@@ -56,7 +66,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     """
 
     horizon: int
-    _output_: dict[str, Any]
+    _output_: _Output
 
     def _forecast(self, state: State, future: Rows) -> Array:
         """Forecasts for the rows after the state, of which only times and covariates are known."""
@@ -83,6 +93,14 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         """Add the model's estimates, and its tests on the rows if there are any."""
+
+    def _fit_located(self, located: Located) -> State:
+        rows = located.rows
+        state = self._fit(rows)
+        if state is None:
+            predicted, state = self._advance(self._initial_state(), rows)
+            self._calibrate((rows.values - predicted)[min(self._horizon_, len(rows) // 2) :])
+        return state
 
     def _inner_rows(self, X: Data) -> Data:
         """In a pipeline, the rows as its last step gets them."""
@@ -113,7 +131,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         """
         table, target = as_tables(X, y)
         with refitting(self) as draft:
-            draft._finish_fit(draft._begin_fit(table, target), target)
+            draft._fit_tables(table, target)
         return self
 
     def predict(self, X: Data) -> Data:
@@ -148,8 +166,12 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         """
         coverage = check_float("coverage", coverage, 0, 1)
         located = self._locate(X)
-        lower, upper = self._bounds(located.state, located.rows, coverage, ahead=False)
-        return self._like(located, located.given(lower)), self._like(located, located.given(upper))
+        bounds = [located.given(end) for end in self._rolling_interval(located, coverage)]
+        exog = located.given(located.rows.exog)
+        lower, upper = self._output_bounds(
+            bounds, lambda: located.given(self._rolling(located)), exog, coverage
+        )
+        return self._like(located, lower), self._like(located, upper)
 
     def forecast(self, steps: int, exog: Data = None) -> Data:
         """Forecast the rows after the last one seen.
@@ -166,7 +188,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             With timestamps if the training data had them.
         """
         future = self._future(self._check_steps(steps), exog)
-        return self._ahead(self._to_output(self._forecast(self._state_, future), future))
+        return self._ahead(self._to_output(self._onward(future), future.exog))
 
     def forecast_interval(
         self, steps: int, coverage: float = 0.95, exog: Data = None
@@ -185,7 +207,10 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         """
         coverage = check_float("coverage", coverage, 0, 1)
         future = self._future(self._check_steps(steps), exog)
-        lower, upper = self._bounds(self._state_, future, coverage, ahead=True)
+        bounds = self._onward_interval(future, coverage)
+        lower, upper = self._output_bounds(
+            bounds, lambda: self._onward(future), future.exog, coverage
+        )
         return self._ahead(lower), self._ahead(upper)
 
     def residuals(self, X: Data) -> Data:
@@ -216,6 +241,16 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         self._describe(summary, None if X is None else self._locate(X))
         return summary
 
+    def _fit_tables(self, table: Table, target: Table | None, **params: Any) -> Located:
+        located = self._begin_fit(table, target)
+        self._state_ = self._fit_located(located, **params)
+        if target is not None and self._readout_ is not None and not self._readout_["exact"]:
+            replay = replace(located, state=self._initial_state())
+            predicted = located.given(self._widen(self._rolling(replay), located.rows.exog))
+            given = table.values, predicted, target.values
+            calibrate_readout(self._readout_, *given, self.series_columns_)
+        return located
+
     def _begin_fit(self, table: Table, target: Table | None) -> Located:
         """Record the layout of the data and of the answers, and learn the read-out."""
         self._horizon_ = check_int("horizon", self.horizon)
@@ -231,23 +266,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             self._readout_ = fit_readout(table, target, self.series_columns_)
         is_pandas = target.index is not None
         self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
-        if _is_unlabelled(table) and target.columns is not None and target.width == table.width:
-            # A scaler has dropped X's labels; y still has them, to align weights by.
-            rows = replace(located.rows, labels=target.columns[self.series_columns_])
-            return replace(located, rows=rows)
-        return located
-
-    def _finish_fit(self, located: Located, target: Table | None) -> None:
-        table, rows = located.table, located.rows
-        state = self._fit(rows)
-        if state is None:
-            predicted, state = self._advance(self._initial_state(), rows)
-            self._calibrate((rows.values - predicted)[min(self._horizon_, len(rows) // 2) :])
-        self._state_ = state
-        if target is not None and self._readout_ is not None and not self._readout_["exact"]:
-            predicted = self._widen(self._advance(self._initial_state(), rows)[0], rows)
-            given = table.values, located.given(predicted), target.values
-            calibrate_readout(self._readout_, *given, self.series_columns_)
+        return replace(located, rows=labelled_by(target, table, located.rows, self._exog_columns_))
 
     def _check_steps(self, steps: int) -> int:
         check_is_fitted(self)
@@ -281,8 +300,28 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         return replace(future, exog=values)
 
     def _predicted(self, located: Located) -> Array:
-        predicted = self._advance(located.state, located.rows)[0]
-        return located.given(self._to_output(predicted, located.rows))
+        return self._to_output(*map(located.given, (self._rolling(located), located.rows.exog)))
+
+    # The four answers for the series on the grid, which a wrapper may give in its own way.
+
+    def _rolling(self, located: Located) -> Array:
+        return self._advance(located.state, located.rows)[0]
+
+    def _rolling_bounds(self, located: Located, coverage: float) -> Sequence[Array]:
+        return self._predict_bounds(located.state, located.rows, coverage)
+
+    def _onward(self, future: Rows) -> Array:
+        return self._forecast(self._state_, future)
+
+    def _onward_bounds(self, future: Rows, coverage: float) -> Sequence[Array]:
+        return self._forecast_bounds(self._state_, future, coverage)
+
+    def _rolling_interval(self, located: Located, coverage: float) -> Sequence[Array]:
+        """The bounds that are given out: the model's own, unless a subclass calibrates them."""
+        return self._rolling_bounds(located, coverage)
+
+    def _onward_interval(self, future: Rows, coverage: float) -> Sequence[Array]:
+        return self._onward_bounds(future, coverage)
 
     def _truth(self, located: Located, y: Data) -> Array:
         """What ``score`` judges the predictions against."""
@@ -311,29 +350,29 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             return located.given(located.rows.values)
         return read_out(self._readout_, located.table.values, self.series_columns_)
 
-    def _bounds(self, state: State, rows: Rows, coverage: float, ahead: bool) -> tuple[Array, ...]:
-        bounds = (self._forecast_bounds if ahead else self._predict_bounds)(state, rows, coverage)
+    def _output_bounds(
+        self, bounds: Sequence[Array], centre: Callable[[], Array], exog: Array, coverage: float
+    ) -> Sequence[Array]:
         bounds = _finite(bounds[0]), _finite(bounds[1])
         if self._readout_ is None:
             return bounds
-        centre = self._forecast(state, rows) if ahead else self._advance(state, rows)[0]
-        centre, lower, upper = (self._widen(part, rows) for part in (centre, *bounds))
-        return read_out_bounds(self._readout_, centre, lower, upper, self.series_columns_, coverage)
+        middle, lower, upper = (self._widen(part, exog) for part in (centre(), *bounds))
+        return read_out_bounds(self._readout_, middle, lower, upper, self.series_columns_, coverage)
 
-    def _to_output(self, values: Array, rows: Rows) -> Array:
+    def _to_output(self, values: Array, exog: Array) -> Array:
         """Values of the series, in the units of ``y``."""
         values = _finite(values)
         if self._readout_ is None:
             return values
-        return read_out(self._readout_, self._widen(values, rows), self.series_columns_)
+        return read_out(self._readout_, self._widen(values, exog), self.series_columns_)
 
-    def _widen(self, values: Array, rows: Rows) -> Array:
+    def _widen(self, values: Array, exog: Array) -> Array:
         """Put the covariates, which are known, back beside the series."""
         if not self._exog_columns_.size:
             return values
         wide = np.empty((len(values), self.n_features_in_))
         wide[:, self.series_columns_] = values
-        wide[:, self._exog_columns_] = np.nan_to_num(rows.exog)
+        wide[:, self._exog_columns_] = np.nan_to_num(exog)
         return wide
 
     def _like(self, located: Located, values: Array) -> Data:
@@ -351,13 +390,6 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         if output["pandas"] and self._columns_ is not None:
             index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))
         return wrap(values, index, output["columns"], output["ndim"] or self._ndim_)
-
-
-def _is_unlabelled(table: Table) -> bool:
-    """Whether the columns have no labels, or just those that scikit-learn makes up."""
-    if table.columns is None:
-        return True
-    return all(label == f"x{position}" for position, label in enumerate(table.columns))
 
 
 def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> float:

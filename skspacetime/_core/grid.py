@@ -1,26 +1,50 @@
-"""Putting a table's rows on the regular grid of time, for code that has no fitted model."""
+"""Putting a table's rows on the regular grid of time."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from skspacetime._core.params import check_cells
-from skspacetime._core.placement import begin_history
+from skspacetime._core.placement import Placement, begin_history
 from skspacetime._core.rows import Rows
 from skspacetime._core.table import Table, require_observations
+from skspacetime._core.timeline import Timeline
 from skspacetime._core.typing import Array
 
 
-def rows_on_grid(table: Table, events: bool = False) -> tuple[Rows, Array]:
-    """All columns as series, with NaN for absent rows; and the position of each given row."""
+def place_rows(table: Table, placement: Placement, timeline: Timeline, side: Array) -> Rows:
+    """With NaN for absent rows, and the columns at the positions ``side`` set apart."""
+    values, labels = with_gaps(table.values, placement.offsets), table.columns
+    exog = values[:, side]
+    if side.size:
+        series = np.delete(np.arange(table.width), side)
+        values, labels = values[:, series], None if labels is None else labels[series]
+    complete = table.complete and placement.offsets is None
+    return Rows(values, exog, placement.start, timeline, complete, labels)
+
+
+def rows_on_grid(table: Table, exog: Any = None, events: bool = False) -> tuple[Rows, Array]:
+    """The rows on a grid of their own, and the position of each given row."""
     history, placement = begin_history(table, events)
-    offsets, values = placement.offsets, with_gaps(table.values, placement.offsets)
-    complete = table.complete and offsets is None
-    rows = Rows(values, values[:, :0], 0, history["timeline"], complete, table.columns)
-    return rows, np.arange(len(values)) if offsets is None else offsets
+    rows = place_rows(table, placement, history["timeline"], find_exog(exog, table))
+    return rows, np.arange(len(rows)) if placement.offsets is None else placement.offsets
 
 
-def training_rows(table: Table, events: bool = False) -> Rows:
+def training_rows(table: Table, target: Table | None = None, exog: Any = None) -> Rows:
+    """What a forecaster's ``_fit`` would get."""
     require_trainable(table)
-    return rows_on_grid(table, events)[0]
+    return labelled_by(target, table, rows_on_grid(table, exog)[0], find_exog(exog, table))
+
+
+def labelled_by(target: Table | None, table: Table, rows: Rows, side: Array) -> Rows:
+    """Where a scaler has dropped the labels of ``X``, those of ``y`` serve to align weights by."""
+    if target is None or target.columns is None or target.width != table.width:
+        return rows
+    labels = [] if table.columns is None else table.columns
+    if any(label != f"x{position}" for position, label in enumerate(labels)):
+        return rows
+    return replace(rows, labels=target.columns.delete(side))
 
 
 def require_trainable(table: Table) -> None:
@@ -37,3 +61,27 @@ def with_gaps(values: Array, offsets: Array | None) -> Array:
     spread = np.full(shape, np.nan)
     spread[offsets] = values
     return spread
+
+
+def find_exog(exog: Any, table: Table) -> Array:
+    """The positions of the covariates, which are named by label or else by position."""
+    names: Any = [] if exog is None else [exog] if np.isscalar(exog) else exog
+    if np.ndim(names) != 1 or len(names) > table.width:
+        raise ValueError(
+            "exog must list the columns of X that are covariates, not hold their values."
+        )
+    labels = [] if table.columns is None or not len(names) else list(table.columns)
+    positions = []
+    for name in names:
+        if name in labels:
+            positions.append(labels.index(name))
+        elif isinstance(name, int | np.integer) and -table.width <= name < table.width:
+            positions.append(int(name) % table.width)
+        else:
+            hint = "" if labels else " X has no column labels, so give positions."
+            raise ValueError(f"exog names {name!r}, which is not a column of X.{hint}")
+    if len(set(positions)) < len(positions):
+        raise ValueError(f"exog names a column twice: {exog!r}.")
+    if len(positions) == table.width:
+        raise ValueError("exog names every column of X, which leaves no series to model.")
+    return np.array(positions, dtype=np.intp)

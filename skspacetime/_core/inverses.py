@@ -9,7 +9,7 @@ from sklearn.preprocessing import FunctionTransformer
 from skspacetime._core.readout import Readout, exact_readout
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
-from skspacetime._core.wrappers import flatten
+from skspacetime._core.unwrapping import flatten
 
 # In standard deviations of a column: how far a filter may move a constant, or the data as a whole.
 _CONSTANT_KEPT = 0.01

@@ -1,14 +1,17 @@
 """Compiled kernels: one signature each, built on first use, cached where the disk allows."""
 
 import functools
+import hashlib
 import inspect
 import threading
 from collections.abc import Callable, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 _COMPILING = threading.Lock()
+_REORDER = {"reassoc", "contract"}
 
 
 class Kernel:
@@ -30,13 +33,24 @@ class Kernel:
         self._writes = [name in writes for name in inspect.signature(python).parameters]
         self._calls = calls
         # Never all of fastmath: it assumes that there is no NaN, which marks missing values.
-        self._fastmath = {"reassoc", "contract"} if reorder_sums else False
+        self._fastmath = _REORDER if reorder_sums else False
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
         compiled = self._compiled or self._compile()
         pairs = zip(arguments, self._writes, strict=True)
         return compiled(*[value if writes else _read_only(value) for value, writes in pairs])
+
+    def _keyed(self) -> Callable[..., Any]:
+        """The function, named after all that is compiled into it.
+
+        numba freezes global constants into the code, but its cache only watches the kernel's file.
+        """
+        python: Any = self.python
+        parts = [self._fastmath and sorted(_REORDER), *map(_ingredients, [python, *self._calls])]
+        twin = FunctionType(python.__code__, python.__globals__, closure=python.__closure__)
+        twin.__qualname__ += "_" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+        return twin
 
     def _compile(self) -> Callable[..., Any]:
         import numba
@@ -50,7 +64,7 @@ class Kernel:
                         register_jitable(**options)(helper)
                         vars(helper)["is_jitable"] = True
                 try:
-                    self._compiled = numba.njit(nogil=True, cache=True, **options)(self.python)
+                    self._compiled = numba.njit(nogil=True, cache=True, **options)(self._keyed())
                 except RuntimeError:  # nowhere to write the cache
                     self._compiled = numba.njit(nogil=True, **options)(self.python)
             return self._compiled
@@ -68,6 +82,19 @@ def kernel(
     same file that it uses. ``reorder_sums`` lets the compiler vectorise sums.
     """
     return lambda python: Kernel(python, writes, calls, reorder_sums)
+
+
+def _ingredients(function: Any) -> list[Any]:
+    """A function's code, and the constants that it reads, directly or from one of our modules."""
+    code, spaces = function.__code__, [function.__globals__]
+    modules = (function.__globals__.get(name) for name in code.co_names)
+    spaces += [vars(m) for m in modules if getattr(m, "__name__", "").startswith("skspacetime.")]
+    values = [*code.co_consts, *(space.get(name) for space in spaces for name in code.co_names)]
+    plain = int | float | str | tuple | np.ndarray | np.generic
+    return [
+        code.co_code,
+        [getattr(v, "tolist", v.__repr__)() for v in values if isinstance(v, plain)],
+    ]
 
 
 def _read_only(value: Any) -> Any:

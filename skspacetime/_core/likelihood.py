@@ -9,7 +9,7 @@ from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.sites import as_floats, filled
 from skspacetime._core.table import shaped_like
 from skspacetime._core.typing import Array, Data
-from skspacetime._core.wrappers import unwrap
+from skspacetime._core.unwrapping import unwrap
 
 LOG_LIKELIHOOD = "log_likelihood"
 

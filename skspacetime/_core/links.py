@@ -20,7 +20,7 @@ from skspacetime._core.inverses import find_way_back, has_inverse
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import Readout, read_out
 from skspacetime._core.table import Table, as_table, column_means, wrap
-from skspacetime._core.transformer import BaseTransformer, Undo
+from skspacetime._core.transformer import BaseTransformer, Undo, only_filters
 from skspacetime._core.typing import Array, Data
 from skspacetime.exceptions import DataWarning, ReadoutWarning
 
@@ -71,7 +71,7 @@ def fit_link(
     )
     if isinstance(step, BaseTransformer):
         step._fit_table(table, horizon, **params)
-        link["kind"] = "filter" if step._only_filters else "columnwise"
+        link["kind"] = "filter" if only_filters(step) else "columnwise"
         return step, link, pass_down(step, link, table)[0]
 
     if any(isinstance(part, TimeEstimator) for part in step.get_params().values()):

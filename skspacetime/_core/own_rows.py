@@ -13,7 +13,8 @@ from skspacetime._core.sites import as_floats
 from skspacetime._core.table import shaped_like
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, Data
-from skspacetime._core.wrappers import leading, unwrap
+from skspacetime._core.unwrapping import unwrap
+from skspacetime._core.wrapper import leading
 
 
 def predict_own_rows(estimator: Any, X: Data) -> Data:

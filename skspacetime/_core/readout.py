@@ -27,11 +27,6 @@ class Readout(TypedDict):
 
 def fit_readout(x: Table, y: Table, series: Array) -> Readout | None:
     """Least squares from ``X`` to ``y``; None if ``y`` is the series themselves."""
-    if len(y.values) != len(x.values):
-        raise ValueError(
-            f"X and y have inconsistent numbers of samples: {len(x.values)} and {len(y.values)}. "
-            "y must be aligned with X row by row."
-        )
     source = _pair_columns(x, y, series)
     if source is None:
         slope, intercept = _mix(x.values[:, series], y.values)

@@ -4,9 +4,11 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-MIGRATIONS: dict[int, Callable[[type, dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[Any, dict[str, Any]], dict[str, Any]]] = {
+    1: lambda cls, stored: cls._from_format_1(stored)
+}
 """For each older format, the function that lifts a class's stored state to the next one."""
 
 _KEY = "_skspacetime_format"
@@ -14,6 +16,10 @@ _KEY = "_skspacetime_format"
 
 class Stored:
     """Stamps pickles with the format number. Goes before scikit-learn's bases."""
+
+    @classmethod
+    def _from_format_1(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        return stored
 
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()

@@ -72,7 +72,13 @@ def as_table(data: Data, name: str = "X") -> Table:
 
 def as_tables(X: Data, y: Data) -> tuple[Table, Table | None]:
     table = as_table(X)
-    return table, None if y is None else table if y is X else as_table(y, "y")
+    target = None if y is None else table if y is X else as_table(y, "y")
+    if target is not None and len(target.values) != len(table.values):
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {len(table.values)} and "
+            f"{len(target.values)}. y must be aligned with X row by row."
+        )
+    return table, target
 
 
 def require_observations(table: Table, name: str = "X") -> None:

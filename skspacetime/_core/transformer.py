@@ -161,3 +161,7 @@ class BaseTransformer(TransformerMixin, TimeEstimator):
 
     def _split_names(self, names: list[Any]) -> list[Any]:
         return [f"{name}_{part}" for name in names for part in self._parts()] or names
+
+
+def only_filters(step: Any) -> bool:
+    return isinstance(step, BaseTransformer) and step._only_filters

@@ -8,19 +8,20 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.typing import Array
 
 _TAIL = 0.01
-_SPANS_AWAY = 6.0
+_RANGES_AWAY = 6.0
+_LEAST_VALUES = 50  # for percentiles to mean anything
 
 
 def fault_limits(values: Array) -> Array:
     """Per column, the lowest and highest believable value, shaped (2, columns).
 
-    They lie six spans beyond the middle 98% of the values, which real bursts seldom reach. A column
-    that is short or nearly constant has no limits.
+    They lie beyond the 1st and 99th percentiles by six times the distance between those two, which
+    real bursts seldom reach. A column that is short or nearly constant has no limits.
     """
     ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
     trimmed, columns = np.ceil(_TAIL * count).astype(np.intp), np.arange(values.shape[1])
     low, high = (ordered[row, columns] for row in (trimmed % len(values), count - 1 - trimmed))
-    reach = np.where((count >= 50) & (high > low), _SPANS_AWAY * (high - low), np.inf)
+    reach = np.where((count >= _LEAST_VALUES) & (high > low), _RANGES_AWAY * (high - low), np.inf)
     return np.array([low - reach, high + reach])
 
 

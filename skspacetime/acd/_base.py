@@ -11,16 +11,24 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_cells, check_float, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.table import Table, as_table, column_means
 from skspacetime._core.typing import Array, Data, State
+from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime.acd._columns import find_layout
 from skspacetime.acd._distributions import FAMILIES
 from skspacetime.acd._estimation import Fit, is_constant, parameters
-from skspacetime.acd._events import Durations, Events, bracket, cold_state, lay_out, state_after
+from skspacetime.acd._events import (
+    Durations,
+    Events,
+    RunState,
+    bracket,
+    cold_state,
+    lay_out,
+    state_after,
+)
 from skspacetime.acd._likelihood import Likelihood, Sample
 from skspacetime.acd._model import Model
 from skspacetime.acd._paths import look_ahead, origins
@@ -38,19 +46,20 @@ MOST_LAGS = 50
 _RECORDED_ERRORS = 5000
 
 
-class DurationForecaster(BaseForecaster):
+class DurationForecaster(CalibratedForecaster):
     """A subclass supplies ``_specification``, ``_estimate`` and ``_publish``."""
 
-    _rows_are_events = True
+    _rows_are_events = _errors_are_relative = True
     _one_event_per_gap = False
+    _state_type = RunState
 
     order: tuple[int, int]
     resolution: float | None
     censored: Any
     exog: Any
 
-    def _specification(self) -> tuple[str, bool, int]:
-        """The distribution, whether the form is logarithmic, and the delay; all checked."""
+    def _specification(self) -> tuple[str, str, int]:
+        """The distribution, the form and the delay; all checked."""
         raise NotImplementedError
 
     def _estimate(self, template: Model, sample: Sample) -> Fit:
@@ -76,6 +85,14 @@ class DurationForecaster(BaseForecaster):
         names = parameter_names(self._model, self._layout_["exog_names"])
         columns = ["estimate", "std_error", "robust_std_error"]
         return pd.DataFrame(self._estimates_, names, columns, copy=True)
+
+    @classmethod
+    def _from_format_1(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        if "_model_" not in stored:
+            return stored
+        model = dict(stored["_model_"])
+        model["form_name"] = "log" if model.pop("log_form") else "linear"
+        return stored | {"_model_": model}
 
     def _side_columns(self, table: Table) -> Array:
         self._layout_ = find_layout(table, self.censored, self.exog)
@@ -122,7 +139,7 @@ class DurationForecaster(BaseForecaster):
 
     def _prepare(self, rows: Rows) -> tuple[Model, Sample]:
         """A model with everything but its estimates, and the training events."""
-        distribution, log_form, delay = self._specification()
+        distribution, form, delay = self._specification()
         p, q = _check_order(self.order)
         resolution = 0.0
         if self.resolution is not None:
@@ -136,7 +153,7 @@ class DurationForecaster(BaseForecaster):
         no_shapes = np.zeros((1, len(FAMILIES[distribution][1])))
         template = Model(
             distribution=distribution,
-            log_form=log_form,
+            form_name=form,
             order=(p, q),
             delay=delay,
             scale=scale,
@@ -175,7 +192,7 @@ class DurationForecaster(BaseForecaster):
                 stacklevel=4,
             )
         slots = np.flatnonzero(events.informative)
-        if (model.coef[:, 0] < 0).any() and not model.log_form:
+        if (model.coef[:, 0] < 0).any() and not model.form.in_logs:
             lowest = float(final.trace.tape.level[final.trace.tape.kind >= OBSERVED].min())
             model = replace(model, floor=max(model.floor, lowest / 2))
         self._model_ = dict(vars(model))
@@ -278,7 +295,7 @@ class DurationForecaster(BaseForecaster):
         model, table = self._model, self.estimates_
         summary.facts |= {
             "distribution": model.distribution,
-            "form": "log" if model.log_form else "linear",
+            "form": model.form.name,
             "order": model.order,
             "events": self.n_events_,
             "censored or missing": self._n_censored_,

@@ -30,7 +30,7 @@ _BLOCK = 256
 def _sweep_back(
     alpha: Array,
     beta: Array,
-    log_form: bool,
+    in_logs: bool,
     floor: float,
     regime: Array,
     live: Array,
@@ -54,7 +54,7 @@ def _sweep_back(
             by_level += beta[regime[later], lag] * work[TOTAL, later]
             lag += 1
         kept, curl = (slope[i], bend[i]) if len(slope) else (1.0, 0.0)
-        if log_form:
+        if in_logs:
             per_level, pull, push, own = 1.0, -kept, -kept, 0.0
         else:
             per_level, push, own = 1 / level[i], -kept * fed[i], 1.0
@@ -247,7 +247,7 @@ def chain(
     alpha, beta = np.zeros((2, n_regimes, depth))
     alpha[:, :p], beta[:, :q] = model.coef[:, 1 : 1 + p], model.coef[:, 1 + p :]
     series = tape.level, tape.fed
-    settings = alpha, beta, model.log_form, model.floor
+    settings = alpha, beta, model.form.in_logs, model.floor
     _sweep_back(*settings, *path, *series, trace.slope, trace.bend, rows, work)
 
     n_dynamic = model.coef.size + model.effect.size

@@ -18,7 +18,6 @@ _MOST_STEPS = 200
 _STARTS = (0.07, 0.88), (0.2, 0.55), (0.2, 0.0), (0.015, 0.975)
 _MOMENT_LAGS = 10
 _CLEAR_Z = 3.0
-_LONG_MEMORY = 0.95
 
 
 @dataclass(frozen=True)
@@ -67,9 +66,7 @@ def fit_one_regime(template: Model, sample: Sample) -> Fit:
 
     def start(alpha: float, beta: float) -> Model:
         alpha, beta = alpha * (p > 0), beta * (q > 0)
-        omega = 1 - alpha - beta
-        if template.log_form:
-            omega, beta = -alpha * log_lengths.mean(), (alpha + beta) * (q > 0)
+        omega, alpha, beta = template.form.start(alpha, beta, log_lengths.mean(), q)
         coef = np.zeros((1, 1 + p + q))
         coef[0, 0], coef[0, 1 : 1 + p][:1], coef[0, 1 + p :][:1] = omega, alpha, beta
         return replace(template, coef=coef)
@@ -164,15 +161,7 @@ def _is_clear(fit: Fit) -> bool:
 
 
 def _is_trend(model: Model) -> bool:
-    """Whether the fit only traces a path from the first value, which new data will not follow.
-
-    That is a beta without an alpha, or a log form that hardly forgets its start.
-    """
-    alpha, beta = np.split(model.coef[0, 1:], [model.order[0]])
-    if model.log_form:
-        memory = beta.sum() - alpha.sum()
-        return bool(beta.any() and alpha.sum() < 0 and memory > _LONG_MEMORY)
-    return bool(beta.any() and not alpha.any())
+    return model.form.is_trend(*np.split(model.coef[0, 1:], [model.order[0]]))
 
 
 def _with_parameters(template: Model, values: Array) -> Model:
@@ -186,31 +175,22 @@ def _with_parameters(template: Model, values: Array) -> Model:
 
 
 def _mixing(model: Model) -> Array:
-    """From the optimiser's coordinates to the parameters.
-
-    The log form forgets its start only if beta - alpha is within (-1, 1), so that is what the
-    optimiser bounds.
-    """
+    """From the optimiser's coordinates to the parameters."""
     mixing = np.eye(model.coef.size + model.effect.size + model.log_shapes.size)
-    if model.log_form:
-        lags = np.arange(1, min(model.order) + 1)
-        mixing[model.order[0] + lags, lags] = 1
+    lags = model.form.paired_lags(*model.order)
+    mixing[model.order[0] + lags, lags] = 1
     return mixing
 
 
 def _unmixed(model: Model) -> Array:
-    point = parameters(model)
-    return 2 * point - _mixing(model) @ point if model.log_form else point
+    point, lags = parameters(model), model.form.paired_lags(*model.order)
+    point[model.order[0] + lags] -= point[lags]
+    return point
 
 
 def _bounds(model: Model) -> tuple[Array, Array]:
-    (p, q), n_regimes = model.order, len(model.coef)
-    if model.log_form:
-        limit = 0.999 if q < 2 else q
-        coef = [(-np.inf, np.inf)] + [(-0.999, 2.0)] * p + [(-limit, limit)] * q
-    else:
-        least_omega = -np.inf if p and n_regimes > 1 else 1e-9
-        coef = [(least_omega, np.inf)] + [(0.0, np.inf)] * p + [(0.0, model.most_beta)] * q
+    n_regimes = len(model.coef)
+    coef = model.form.bounds(*model.order, n_regimes, model.most_beta)
     shapes = [(np.log(shape.low), np.log(shape.high)) for shape in FAMILIES[model.distribution][1]]
     low, high = np.array(coef * n_regimes + [(-10, 10)] * model.effect.size + shapes * n_regimes).T
     return low, high

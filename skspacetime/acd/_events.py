@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import TypedDict
 
 import numpy as np
 
+from skspacetime._core.states import SitesFirst
 from skspacetime._core.typing import Array, State
 from skspacetime.acd._model import Model
 from skspacetime.acd._recursion import (
@@ -79,9 +81,20 @@ def bracket(recorded: Array, resolution: float, smallest: float) -> tuple[Array,
     return lower, np.where(recorded == 0, smallest, recorded)
 
 
-def cold_state(model: Model, n_runs: int, width: int) -> State:
+class RunState(TypedDict):
+    """The last slots of each run's tape."""
+
+    kind: SitesFirst
+    level: SitesFirst
+    fed: SitesFirst
+    mark: SitesFirst
+    factor: SitesFirst
+    in_gap: SitesFirst
+
+
+def cold_state(model: Model, n_runs: int, width: int) -> RunState:
     """The last ``width`` slots of runs that have had no event."""
-    shape, typical = (n_runs, width), 0.0 if model.log_form else 1.0
+    shape, typical = (n_runs, width), model.form.typical
     return {
         "kind": np.full(shape, COLD, dtype=np.int8),
         "level": np.full(shape, typical),

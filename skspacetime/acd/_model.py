@@ -8,6 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from skspacetime._core.typing import Array
 from skspacetime.acd._distributions import Law, make_law
+from skspacetime.acd._forms import FORMS, Linear
 
 CEILING = 1e12
 """The largest expected duration, in training means."""
@@ -21,7 +22,7 @@ class Model:
     """Coefficients are in units of the training mean, and of the covariates' deviations."""
 
     distribution: str
-    log_form: bool
+    form_name: str
     order: tuple[int, int]
     delay: int
     scale: float  # the training mean, which is also every run's first expected duration
@@ -43,12 +44,16 @@ class Model:
         return max(*self.order, self.delay)
 
     @property
+    def form(self) -> Linear:
+        return FORMS[self.form_name]
+
+    @property
     def law(self) -> Law:
         return make_law(self.distribution, self.log_shapes)
 
     @property
     def persistence(self) -> Array:
-        return self.coef[:, 1 + self.order[0] * self.log_form :].sum(axis=1)
+        return self.form.persistence(*np.hsplit(self.coef[:, 1:], [self.order[0]]))
 
     def standardize(self, exog: Array) -> Array:
         """Covariates along the last axis; a missing one counts as its mean."""
@@ -65,28 +70,21 @@ class Model:
         return self.scale * np.exp(shift)
 
     def expected(self, level: Array, factor: Array) -> Array:
-        return factor * (np.exp(level) if self.log_form else level)
+        return factor * self.form.expected(level)
 
     def imputation(self) -> tuple[Array, Array]:
         """Each regime's spline from ln(u) to what an error known to exceed u is taken to be."""
-        parts = [_imputation(self.distribution, self.log_form, tuple(row)) for row in self.pilot]
+        parts = [_imputation(self.distribution, self.form, tuple(row)) for row in self.pilot]
         return np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
 
 
 @lru_cache(maxsize=64)
 def _imputation(
-    distribution: str, log_form: bool, log_shapes: tuple[float, ...]
+    distribution: str, form: Linear, log_shapes: tuple[float, ...]
 ) -> tuple[Array, Array]:
-    """The first knot and spacing, then the pieces of ln E[e | e > u] or of E[ln e | e > u]."""
+    """The first knot and spacing, then the pieces."""
     law = make_law(distribution, np.array([log_shapes])).at(0)
     first, last, far = np.log(np.maximum(law.error_at(np.array([-1e-7, -18.0, -36.0])), 1e-250))
     knots = np.linspace(first, last, _PIECES + 1)
-    if log_form:
-        fine = np.linspace(first, far, 6000)
-        survival = np.exp(law.log_survival(law.standardize(fine)))
-        beyond = (np.cumsum(survival[::-1])[::-1] - survival / 2) * (fine[1] - fine[0])
-        values = np.interp(knots, fine, fine + beyond / np.maximum(survival, 1e-300))
-    else:
-        values = np.log(np.exp(knots) + law.remaining(np.exp(knots)))
-    spline = CubicSpline(knots, values, bc_type=((1, 0.0), (1, 1.0)))
+    spline = CubicSpline(knots, form.beyond(law, knots, far), bc_type=((1, 0.0), (1, 1.0)))
     return np.array([first, knots[1] - first]), spline.c.T

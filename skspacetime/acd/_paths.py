@@ -64,7 +64,7 @@ def look_ahead(
     average over a fixed set of paths, so they never vary between calls.
     """
     n_runs, steps = factor.shape
-    is_linear = levels is None and not model.log_form and len(model.coef) == 1
+    is_linear = levels is None and not model.form.in_logs and len(model.coef) == 1
     if is_linear or steps == 1:
         model, strata = replace(model, resolution=0.0), np.ones((len(model.coef), 1))
     else:

@@ -46,7 +46,7 @@ class DurationModel(DurationForecaster):
         located = self._locate(X)
         both = self._quantiles(located.state, located.rows, np.array([level, 1 - level]))
         # A read-out that reverses the order turns the upper quantile into the lower.
-        answer, mirrored = (self._to_output(values, located.rows) for values in both)
+        answer, mirrored = (self._to_output(values, located.rows.exog) for values in both)
         return self._like(located, (np.maximum if level > 0.5 else np.minimum)(answer, mirrored))
 
     def score_samples(self, X: Data) -> Data:

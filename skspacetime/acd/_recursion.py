@@ -58,17 +58,15 @@ def run(
     n = len(tape.kind)
     regime, live = np.zeros(n, dtype=np.uint8), np.zeros(n)
     slope, bend = np.ones(n if impute else 0), np.zeros(n if impute else 0)
-    low, high = model.floor, CEILING
-    if model.log_form:
-        low, high = math.log(low), math.log(high)
-    settings = model.order[0], model.delay, model.log_form, model.resolution, low, high
+    low, high = model.form.level(model.floor), model.form.level(CEILING)
+    settings = model.order[0], model.delay, model.form.in_logs, model.resolution, low, high
     spline = model.imputation() if impute else _NO_IMPUTATION
     given = model.coef, model.thresholds, settings, *spline, tape.kind, length, tape.factor, draws
-    _fill(*given, tape.level, tape.fed, tape.mark, regime, live, slope, bend)
+    _fill(*given, (tape.level, tape.fed, tape.mark), (regime, live, slope, bend))
     return Trace(tape, regime, live, slope, bend)
 
 
-@kernel(writes=("level", "fed", "mark", "regime", "live", "slope", "bend"))
+@kernel(writes=("tape", "trace"))
 def _fill(
     coef: Array,
     thresholds: Array,
@@ -79,15 +77,11 @@ def _fill(
     length: Array,
     factor: Array,
     draws: Array,
-    level: Array,
-    fed: Array,
-    mark: Array,
-    regime: Array,
-    live: Array,
-    slope: Array,
-    bend: Array,
+    tape: tuple[Array, Array, Array],
+    trace: tuple[Array, Array, Array, Array],
 ) -> None:
-    p, delay, log_form, resolution, low, high = settings
+    (level, fed, mark), (regime, live, slope, bend) = tape, trace
+    p, delay, in_logs, resolution, low, high = settings
     q = coef.shape[1] - 1 - p
     for i in range(np.uintp(len(kind))):  # unsigned indices need no check for wrapping around
         if kind[i] <= PAST:
@@ -101,12 +95,12 @@ def _fill(
         for lag in range(1, q + 1):
             h += coef[j, p + lag] * level[i - np.uintp(lag)]
         if p > 0 and kind[i - np.uintp(1)] == COLD:
-            h = 0.0 if log_form else 1.0
+            h = 0.0 if in_logs else 1.0
         elif h >= high:
             h = high
-        elif h > (low if log_form else 2 * low):
+        elif h > (low if in_logs else 2 * low):
             live[i] = 1.0
-        elif log_form or not h > 0:
+        elif in_logs or not h > 0:
             h = low
         else:  # a rounded corner, on which Newton's method does not stall
             h, live[i] = low + h * h / (4 * low), h / (2 * low)
@@ -114,20 +108,20 @@ def _fill(
 
         x = length[i]
         if kind[i] == DRAWN:
-            x = mark[i] = (math.exp(h) if log_form else h) * factor[i] * draws[j, i]
+            x = mark[i] = (math.exp(h) if in_logs else h) * factor[i] * draws[j, i]
             if resolution > 0:
                 mark[i] = np.ceil(x / resolution) * resolution
                 x = mark[i] - resolution / 2
         if kind[i] == OBSERVED or kind[i] == DRAWN:
             x /= factor[i]
-            fed[i] = math.log(x + 1e-300) - h if log_form else x
+            fed[i] = math.log(x + 1e-300) - h if in_logs else x
         elif kind[i] == MISSING:
-            fed[i] = pieces[j, 0, 3] if log_form else h
+            fed[i] = pieces[j, 0, 3] if in_logs else h
             slope[i] = 0.0
             if np.isnan(x):
                 mark[i] = mark[i - np.uintp(1)]
         elif kind[i] == CENSORED:
-            t = math.log(x / factor[i] + 1e-300) - (h if log_form else math.log(h)) - knots[j, 0]
+            t = math.log(x / factor[i] + 1e-300) - (h if in_logs else math.log(h)) - knots[j, 0]
             t = t if t > 0 else 0.0
             span = knots[j, 1] * (pieces.shape[1] - 1e-9)
             inside = t if t < span else span
@@ -135,6 +129,6 @@ def _fill(
             d = inside - k * knots[j, 1]
             a, b, c = pieces[j, k, 0], pieces[j, k, 1], pieces[j, k, 2]
             filled = ((a * d + b) * d + c) * d + pieces[j, k, 3] + t - inside
-            fed[i] = filled if log_form else h * math.exp(filled)
+            fed[i] = filled if in_logs else h * math.exp(filled)
             slope[i] = (3 * a * d + 2 * b) * d + c
             bend[i] = 6 * a * d + 2 * b if 0 < t < span else 0.0

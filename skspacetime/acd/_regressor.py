@@ -9,6 +9,7 @@ from skspacetime._core.params import check_choice
 from skspacetime._core.typing import Array
 from skspacetime.acd._distributions import FAMILIES
 from skspacetime.acd._estimation import Fit, fit_one_regime
+from skspacetime.acd._forms import FORMS
 from skspacetime.acd._likelihood import Sample
 from skspacetime.acd._model import Model
 from skspacetime.acd._questions import DurationModel
@@ -45,6 +46,9 @@ class ACDRegressor(DurationModel):
         that stands for the columns "<run>_<name>".
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
+    intervals : {"own", "calibrated"}, default="own"
+        From the fitted distribution, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -83,6 +87,7 @@ class ACDRegressor(DurationModel):
         censored: Any = "auto",
         exog: Any = None,
         horizon: int = 1,
+        intervals: str = "own",
     ) -> None:
         self.order = order
         self.distribution = distribution
@@ -91,10 +96,11 @@ class ACDRegressor(DurationModel):
         self.censored = censored
         self.exog = exog
         self.horizon = horizon
+        self.intervals = intervals
 
-    def _specification(self) -> tuple[str, bool, int]:
+    def _specification(self) -> tuple[str, str, int]:
         distribution = check_choice("distribution", self.distribution, FAMILIES)
-        return distribution, check_choice("form", self.form, ("linear", "log")) == "log", 1
+        return distribution, check_choice("form", self.form, FORMS), 1
 
     def _estimate(self, template: Model, sample: Sample) -> Fit:
         return fit_one_regime(template, sample)
@@ -132,6 +138,8 @@ class WACDRegressor(ACDRegressor):
         The columns of ``X`` that are covariates.
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
+    intervals : {"own", "calibrated"}, default="own"
+        As for :class:`ACDRegressor`.
 
     Examples
     --------
@@ -158,6 +166,7 @@ class WACDRegressor(ACDRegressor):
         censored: Any = "auto",
         exog: Any = None,
         horizon: int = 1,
+        intervals: str = "own",
     ) -> None:
         self.order = order
         self.form = form
@@ -165,3 +174,4 @@ class WACDRegressor(ACDRegressor):
         self.censored = censored
         self.exog = exog
         self.horizon = horizon
+        self.intervals = intervals

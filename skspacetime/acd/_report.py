@@ -31,11 +31,11 @@ def user_estimates(model: Model, slopes: Slopes) -> Array:
     shapes = FAMILIES[model.distribution][1]
     values = parameters(model)
     change = np.eye(len(values))
-    if model.log_form:
-        change[0, 1 + p : width] = -np.log(model.scale)
-        values[0] += np.log(model.scale) * (1 - model.persistence[0])
+    unit, shift = model.form.omega_in_units(model.scale)
+    change[0, 1 + p : width] = -shift
+    values[0] += shift * (1 - model.persistence[0])
     units = np.ones(len(values))
-    units[: model.coef.size : width] = 1 if model.log_form else model.scale
+    units[: model.coef.size : width] = unit
     first_shape = model.coef.size + model.effect.size
     units[model.coef.size : first_shape] = 1 / model.exog_spread
     values *= units

@@ -68,6 +68,9 @@ class ThresholdACD(DurationModel):
         The columns of ``X`` that are covariates. Their effect is the same in all regimes.
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
+    intervals : {"own", "calibrated"}, default="own"
+        From the fitted distribution, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -115,6 +118,7 @@ class ThresholdACD(DurationModel):
         censored: Any = "auto",
         exog: Any = None,
         horizon: int = 1,
+        intervals: str = "own",
     ) -> None:
         self.n_regimes = n_regimes
         self.thresholds = thresholds
@@ -127,6 +131,7 @@ class ThresholdACD(DurationModel):
         self.censored = censored
         self.exog = exog
         self.horizon = horizon
+        self.intervals = intervals
 
     def predict_regime(self, X: Data) -> Data:
         """The regime of each event, counted from 0 for the shortest earlier durations.
@@ -222,13 +227,13 @@ class ThresholdACD(DurationModel):
         pvalue = (1 + sum(other >= ratio for other in results)) / (1 + n_simulations)
         return HypothesisResult(ratio, pvalue, ratio / sample.n_events, sample.n_events)
 
-    def _specification(self) -> tuple[str, bool, int]:
+    def _specification(self) -> tuple[str, str, int]:
         if not (isinstance(self.n_regimes, str) and self.n_regimes == "auto"):
             check_int('n_regimes, unless "auto",', self.n_regimes, 1, _MOST_REGIMES)
         check_int("max_regimes", self.max_regimes, 1, _MOST_REGIMES)
         check_choice("criterion", self.criterion, ("bic", "hqic", "aic"))
         check_float("min_share", self.min_share, 0, 0.5, closed=True)
-        return "weibull", False, check_int("delay", self.delay, 1, MOST_LAGS)
+        return "weibull", "linear", check_int("delay", self.delay, 1, MOST_LAGS)
 
     def _given_thresholds(self) -> Array | None:
         if self.thresholds is None:

@@ -13,8 +13,8 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
-from skspacetime._core.typing import Array, State
-from skspacetime.baselines._window import WindowForecaster
+from skspacetime._core.typing import Array
+from skspacetime.baselines._window import WindowForecaster, WindowState
 
 _PROBED_LEADS = 24
 _PROBED_VALUES = 2000
@@ -40,6 +40,9 @@ class LagRegressor(WindowForecaster):
         0 saves that fit and uses training errors, too small for a flexible regressor.
     max_samples : int or None, default=200_000
         At most so many (row, series) pairs are trained on, evenly spread.
+    intervals : {"own", "calibrated"}, default="own"
+        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -64,14 +67,16 @@ class LagRegressor(WindowForecaster):
         *,
         calibration: float = 0.2,
         max_samples: int | None = 200_000,
+        intervals: str = "own",
     ) -> None:
         self.estimator = estimator
         self.lags = lags
         self.horizon = horizon
         self.calibration = calibration
         self.max_samples = max_samples
+        self.intervals = intervals
 
-    def _fit(self, rows: Rows) -> State:
+    def _fit(self, rows: Rows) -> WindowState:
         if self.estimator is not None and not hasattr(self.estimator, "fit"):
             raise TypeError(
                 f"estimator must be a regressor or None; got {self.estimator!r}. "

@@ -10,12 +10,18 @@ from skspacetime._core.estimator import Located
 from skspacetime._core.params import check_choice
 from skspacetime._core.rows import Rows
 from skspacetime._core.sites import safe_divide
+from skspacetime._core.states import SitesLast
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array, State
-from skspacetime.baselines._window import CAP, WindowForecaster
+from skspacetime.baselines._window import CAP, WindowForecaster, WindowState
 
 _LARGEST_AR = 0.99
+
+
+class _ReestimatingState(WindowState):
+    observed: SitesLast  # the last two rows, with their gaps
+    sums: SitesLast  # the normal equations after each of the last ``horizon`` rows
 
 
 class LogDifferenceForecaster(WindowForecaster):
@@ -31,6 +37,9 @@ class LogDifferenceForecaster(WindowForecaster):
     reestimate : bool, default=False
         Estimate the coefficient anew at every row, from all rows up to it, as the paper does. Gaps
         are still bridged with ``ar_``.
+    intervals : {"own", "calibrated"}, default="own"
+        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -49,9 +58,12 @@ class LogDifferenceForecaster(WindowForecaster):
 
     _reestimates_ = False
 
-    def __init__(self, horizon: int = 1, *, reestimate: bool = False) -> None:
+    def __init__(
+        self, horizon: int = 1, *, reestimate: bool = False, intervals: str = "own"
+    ) -> None:
         self.horizon = horizon
         self.reestimate = reestimate
+        self.intervals = intervals
 
     def _fit(self, rows: Rows) -> None:
         rows.require(3, "AR(1) on differences")
@@ -61,6 +73,8 @@ class LogDifferenceForecaster(WindowForecaster):
         low, high = np.nanmin(rows.values, axis=0), np.nanmax(rows.values, axis=0)
         margin = np.where(high > low, (high - low) / 10, 1.0)
         self.shift_ = np.where(low > 0, 0.0, margin - low)
+        # The shift of a series that was always zero is arbitrary, and so would its estimate be.
+        self._estimable_ = (high > low) | (low > 0)
         self._floor_ = (low + self.shift_) / 2
         after, before, paired = self._paired_changes(rows.values)
         spread = np.maximum((before**2).sum(axis=0), 1e-300)
@@ -69,6 +83,10 @@ class LogDifferenceForecaster(WindowForecaster):
         self._ar_se_ = np.sqrt(left / np.maximum(paired.sum(axis=0) - 1, 1) / spread)
         self._labels_ = rows.labels
 
+    @property
+    def _state_type(self) -> type:  # type: ignore[override]
+        return _ReestimatingState if self._reestimates_ else WindowState
+
     def _paired_changes(self, values: Array) -> tuple[Array, Array, Array]:
         """From the third row on: its change, the one before, and whether both were observed."""
         changes = np.diff(np.log(np.maximum(values + self.shift_, self._floor_)), axis=0)
@@ -76,8 +94,8 @@ class LogDifferenceForecaster(WindowForecaster):
         return np.where(paired, changes[1:], 0), np.where(paired, changes[:-1], 0), paired
 
     def _initial_state(self) -> State:
-        """``sums`` are the normal equations after each of the last ``horizon`` rows."""
-        state, n_series = super()._initial_state(), len(self.mean_)
+        state: State = super()._initial_state()
+        n_series = len(self.mean_)
         if self._reestimates_:
             state["observed"] = np.full((2, n_series), np.nan)
             state["sums"] = np.zeros((self._horizon_, 2, n_series))
@@ -100,7 +118,7 @@ class LogDifferenceForecaster(WindowForecaster):
         return deque(path, maxlen=1)[0], {"recent": filled[len(rows) :].copy(), **kept}
 
     def _absorb(self, state: State, rows: Rows) -> State:
-        kept = self._running_sums(state, rows)[1] if self._reestimates_ else {}
+        kept: State = self._running_sums(state, rows)[1] if self._reestimates_ else {}
         return super()._absorb(state, rows) | kept
 
     def _forecast(self, state: State, future: Rows) -> Array:
@@ -111,7 +129,7 @@ class LogDifferenceForecaster(WindowForecaster):
 
     def _path(self, before: Array, last: Array, sums: Array, steps: int) -> Iterator[Array]:
         product, spread = sums[..., 0, :], sums[..., 1, :]
-        ar = np.clip(safe_divide(product, spread), -_LARGEST_AR, _LARGEST_AR)
+        ar = np.clip(safe_divide(product, spread * self._estimable_), -_LARGEST_AR, _LARGEST_AR)
         for _ in range(steps):
             with np.errstate(over="ignore"):
                 before, last = last, np.minimum(self._step(before, last, ar, slice(None)), CAP)

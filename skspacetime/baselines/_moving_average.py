@@ -18,6 +18,9 @@ class MovingAverageForecaster(WindowForecaster):
         Four is the "long-term memory" model of Clark, Grant-Muller and Chen.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
+    intervals : {"own", "calibrated"}, default="own"
+        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -31,9 +34,10 @@ class MovingAverageForecaster(WindowForecaster):
     array([6., 6.])
     """
 
-    def __init__(self, window: int = 4, horizon: int = 1) -> None:
+    def __init__(self, window: int = 4, horizon: int = 1, *, intervals: str = "own") -> None:
         self.window = window
         self.horizon = horizon
+        self.intervals = intervals
 
     def _fit(self, rows: Rows) -> None:
         self._window_ = check_int("window", self.window)

@@ -1,16 +1,25 @@
 """The last value, or the last one at the same point of the cycle."""
 
+from typing import TypedDict
+
 import numpy as np
 
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_cells, check_int
 from skspacetime._core.rows import Rows
+from skspacetime._core.states import SitesLast
 from skspacetime._core.table import column_means
-from skspacetime._core.typing import Array, State
+from skspacetime._core.typing import Array
+from skspacetime._series.calibrated import CalibratedForecaster
 
 
-class NaiveForecaster(BaseForecaster):
+class _State(TypedDict):
+    latest: SitesLast  # a row per phase
+    recent: SitesLast  # rows still too new to forecast from
+    recent_phase: Array
+
+
+class NaiveForecaster(CalibratedForecaster):
     """Repeat the last observed value, or the last one at the same seasonal phase.
 
     Parameters
@@ -19,6 +28,9 @@ class NaiveForecaster(BaseForecaster):
         Rows per cycle, such as 168 for "same hour last week". The phase follows the local clock.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
+    intervals : {"own", "calibrated"}, default="own"
+        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -32,11 +44,16 @@ class NaiveForecaster(BaseForecaster):
     array([2., 6., 2.])
     """
 
-    def __init__(self, season: int | None = None, horizon: int = 1) -> None:
+    _state_type = _State
+
+    def __init__(
+        self, season: int | None = None, horizon: int = 1, *, intervals: str = "own"
+    ) -> None:
         self.season = season
         self.horizon = horizon
+        self.intervals = intervals
 
-    def _fit(self, rows: Rows) -> State:
+    def _fit(self, rows: Rows) -> _State:
         self._season_ = 1 if self.season is None else check_int("season", self.season)
         rows.require(self._season_, f"season={self.season}")
         check_cells(f"horizon={self.horizon}", self._horizon_, rows.values.shape[1])
@@ -46,15 +63,14 @@ class NaiveForecaster(BaseForecaster):
         self._calibrate((rows.values - predicted)[warm_up:])
         return state
 
-    def _initial_state(self) -> State:
-        """``latest`` has a row per phase; ``recent`` rows are still too new to forecast from."""
+    def _initial_state(self) -> _State:
         return {
             "latest": np.tile(self.mean_, (self._season_, 1)),
             "recent": np.full((self._horizon_ - 1, len(self.mean_)), np.nan),
             "recent_phase": np.zeros(self._horizon_ - 1, dtype=np.int64),
         }
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: _State, rows: Rows) -> tuple[Array, _State]:
         n_rows, season = len(rows), self._season_
         values = np.concatenate([state["recent"], rows.values])
         phases = np.concatenate([state["recent_phase"], rows.clock % season])
@@ -68,7 +84,7 @@ class NaiveForecaster(BaseForecaster):
             "recent_phase": phases[n_rows:].copy(),
         }
 
-    def _forecast(self, state: State, future: Rows) -> Array:
+    def _forecast(self, state: _State, future: Rows) -> Array:
         keys, known = _by_phase(state["latest"], state["recent"], state["recent_phase"])
         ends = (future.clock % self._season_ + 1) * len(keys)
         return known[np.searchsorted(keys, ends) - 1]

@@ -1,25 +1,32 @@
 """A forecaster whose next value is a function of each series' last few."""
 
 import warnings
+from typing import TypedDict
 
 import numpy as np
 
 from skspacetime._core.blocks import blocks
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.rows import Rows
-from skspacetime._core.typing import Array, State
+from skspacetime._core.states import SitesLast
+from skspacetime._core.typing import Array
+from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime.exceptions import InstabilityWarning
 
 _EXPLODED = 1e4  # times the size of the values that were fed in
 CAP = 1e100
 
 
-class WindowForecaster(BaseForecaster):
+class WindowState(TypedDict):
+    recent: SitesLast  # with gaps bridged
+
+
+class WindowForecaster(CalibratedForecaster):
     """A subclass sets ``mean_`` and ``_window_`` in ``_fit``, and supplies ``_next``.
 
     Gaps are bridged by the model's own forecast, and later steps are reached by feeding it back.
     """
 
+    _state_type = WindowState
     mean_: Array
     _window_: int
 
@@ -33,10 +40,10 @@ class WindowForecaster(BaseForecaster):
     def _usual_size(self) -> float:
         return float(np.abs(self.mean_).max())
 
-    def _initial_state(self) -> State:
+    def _initial_state(self) -> WindowState:
         return {"recent": np.tile(self.mean_, (self._window_ + self._horizon_ - 1, 1))}
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: WindowState, rows: Rows) -> tuple[Array, WindowState]:
         filled = self._bridge(state["recent"], rows)
         windows = np.lib.stride_tricks.sliding_window_view(filled, self._window_, axis=0)
         predicted = np.empty(rows.values.shape)
@@ -46,10 +53,10 @@ class WindowForecaster(BaseForecaster):
             predicted[origins] = self._iterate(windows[origins], self._horizon_)[..., -1]
         return predicted, {"recent": filled[len(rows) :].copy()}
 
-    def _absorb(self, state: State, rows: Rows) -> State:
+    def _absorb(self, state: WindowState, rows: Rows) -> WindowState:
         return {"recent": self._bridge(state["recent"], rows)[len(rows) :].copy()}
 
-    def _forecast(self, state: State, future: Rows) -> Array:
+    def _forecast(self, state: WindowState, future: Rows) -> Array:
         window = state["recent"][-self._window_ :].T
         return self._iterate(window[None], len(future))[0].T
 

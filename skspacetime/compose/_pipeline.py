@@ -1,7 +1,7 @@
 """A pipeline whose forecasts come back in the original units."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,8 +13,8 @@ from sklearn.utils import Bunch
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, check_memory
 
-from skspacetime._core.estimator import Located, refitting
-from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.estimator import Located, refitting, rows_are_events
+from skspacetime._core.grid import with_gaps
 from skspacetime._core.likelihood import log_likelihoods
 from skspacetime._core.links import (
     Band,
@@ -28,15 +28,13 @@ from skspacetime._core.links import (
     undo_ahead,
     warn_of_flaws,
 )
-from skspacetime._core.params import check_float
-from skspacetime._core.placement import extend_history
-from skspacetime._core.readout import calibrate_readout, read_out_bounds
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import Table, as_tables, column_means, wrap
 from skspacetime._core.timeline import index_at
 from skspacetime._core.transformer import Undo
 from skspacetime._core.typing import Array, Data, State
+from skspacetime._series.calibrated import CalibratedForecaster
 
 
 class _SetByFit:
@@ -48,7 +46,7 @@ class _SetByFit:
         raise AttributeError("The pipeline has this attribute only once fit has set it.")
 
 
-class ForecastPipeline(BaseForecaster, Pipeline):
+class ForecastPipeline(CalibratedForecaster, Pipeline):
     """A scikit-learn ``Pipeline`` that undoes its transformers on the way out.
 
     It is a forecaster like any other: predictions, forecasts, intervals, residuals and updates are
@@ -70,6 +68,9 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         Where to cache fitted transformers.
     verbose : bool, default=False
         Print the time taken to fit each step.
+    intervals : {"own", "calibrated"}, default="own"
+        The forecaster's, taken back through the steps; or :ref:`calibrated <intervals>` on the
+        pipeline's own errors.
 
     Attributes
     ----------
@@ -88,6 +89,18 @@ class ForecastPipeline(BaseForecaster, Pipeline):
     n_features_in_: Any = _SetByFit()
     feature_names_in_: Any = _SetByFit()
 
+    def __init__(
+        self,
+        steps: Any,
+        *,
+        transform_input: Any = None,
+        memory: Any = None,
+        verbose: bool = False,
+        intervals: str = "own",
+    ) -> None:
+        super().__init__(steps, transform_input=transform_input, memory=memory, verbose=verbose)
+        self.intervals = intervals
+
     @property
     def horizon(self) -> int:  # type: ignore[override]
         """That of the forecaster."""
@@ -105,7 +118,7 @@ class ForecastPipeline(BaseForecaster, Pipeline):
 
     @property
     def _rows_are_events(self) -> bool:  # type: ignore[override]
-        return getattr(self[-1], "_rows_are_events", False)
+        return rows_are_events(self[-1])
 
     def __getitem__(self, key: Any) -> Any:
         """A step, or for a slice of transformers a plain ``Pipeline``; fitted if this one is."""
@@ -117,7 +130,7 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         options = {"memory": self.memory, "verbose": self.verbose}
         if key.indices(len(steps))[1] < len(steps):
             return Pipeline(steps[key], **options)
-        return type(self)(self.steps[key], **options)
+        return type(self)(self.steps[key], intervals=self.intervals, **options)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "steps_" in vars(self)
@@ -140,53 +153,8 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         """
         table, target = as_tables(X, y)
         with refitting(self) as draft:
-            draft._fit_pipeline(table, target, params)
+            draft._fit_tables(table, target, params=_check_steps(self, params))
         return self
-
-    def update(self, X: Data, y: Data = None) -> Self:
-        """Pass new rows through every step, without refitting. If this fails, nothing changes.
-
-        Parameters
-        ----------
-        X : array-like of shape (time, series)
-            The rows after the last one seen. Timestamps that were skipped count as missing.
-        y : ignored
-
-        Returns
-        -------
-        self
-        """
-        located = self._locate(X, must_be_new=True)
-        table, steps = self._entering(located.table), dict(self.steps_)
-        for name, link in self._links_.items():
-            steps[name], table = take_in(steps[name], link, table)
-        self[-1].update(as_data(table))
-        self.steps_ = list(steps.items())
-        self._history_ = extend_history(self._history_, located.table, located.placement)
-        return self
-
-    def predict_interval(self, X: Data, coverage: float = 0.95) -> tuple[Data, Data]:
-        """Bounds around :meth:`predict`, each shaped like it, for this share of the values."""
-        coverage = check_float("coverage", coverage, 0, 1)
-        located = self._locate(X)
-        lower, upper = self._output_bounds(self._rolling(located.table, coverage), coverage)
-        return self._like(located, lower), self._like(located, upper)
-
-    def forecast(self, steps: int, exog: Data = None) -> Data:
-        """Forecast the rows after the last one seen; ``exog`` in the covariates' original units."""
-        future = self._future(steps, exog)
-        return self._ahead(
-            self._to_output(self._onward(future).centre[:, self.series_columns_], future)
-        )
-
-    def forecast_interval(
-        self, steps: int, coverage: float = 0.95, exog: Data = None
-    ) -> tuple[Data, Data]:
-        """Bounds around :meth:`forecast`, each shaped like it, for this share of the values."""
-        coverage = check_float("coverage", coverage, 0, 1)
-        band = self._onward(self._future(steps, exog), coverage)
-        lower, upper = self._output_bounds(band, coverage)
-        return self._ahead(lower), self._ahead(upper)
 
     @available_if(lambda self: hasattr(self[-1], "score_samples"))
     def score_samples(self, X: Data) -> Data:
@@ -207,19 +175,28 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         summary.title = f"{type(self).__name__} ending in {summary.title}"
         return summary
 
-    def _fit_pipeline(self, table: Table, target: Table | None, params: dict[str, Any]) -> None:
-        routed = _check_steps(self, params)
-        self._begin_fit(table, target)
-        self._state_ = {}
-        self._means_ = column_means(table.values)
-        self._fit_steps(self._entering(table), routed)
+    def _fit_located(self, located: Located, params: Any = None) -> State:
+        self._means_ = column_means(located.table.values)
+        self._fit_steps(self._entering(located.table), params or _check_steps(self, {}))
+        if any(link["kind"] != "columnwise" for link in self._links_.values()):
+            self._calibrate_links(located.table)
+        return {}
 
-        inexact = self._readout_ is not None and not self._readout_["exact"]
-        if inexact or any(link["kind"] != "columnwise" for link in self._links_.values()):
-            predicted = self._calibrate_links(table)
-            if target is not None and self._readout_ is not None and inexact:
-                given = table.values, predicted, target.values
-                calibrate_readout(self._readout_, *given, self.series_columns_)
+    def _take_in(self, located: Located) -> None:
+        table, steps = self._entering(located.table), dict(self.steps_)
+        for name, link in self._links_.items():
+            steps[name], table = take_in(steps[name], link, table)
+        self[-1].update(as_data(table))
+        self.steps_ = list(steps.items())
+
+    def _calibrate_links(self, table: Table) -> None:
+        """Measure the training errors on both sides of each step."""
+        tables, undos = self._descend(table)
+        predicted = self._beside_exog(self[-1].predict(as_data(tables[-1])), tables[-1].values)
+        for depth, link in reversed(list(enumerate(self._links_.values()))):
+            errors_out = tables[depth + 1].values - predicted
+            predicted = undos[depth](predicted)
+            calibrate_link(link, tables[depth].values - predicted, errors_out)
 
     def _fit_steps(self, table: Table, params: dict[str, dict[str, Any]]) -> None:
         fit_cached, steps = check_memory(self.memory).cache(fit_link), dict(self.steps)
@@ -242,16 +219,6 @@ class ForecastPipeline(BaseForecaster, Pipeline):
                 spent = time.perf_counter() - started
                 print(f"[ForecastPipeline] (step {place} of {len(steps)}) {name}: {spent:.1f}s")
         self.steps_ = list(steps.items())
-
-    def _calibrate_links(self, table: Table) -> Array:
-        """Measure the training errors on both sides of each step; return the predictions."""
-        tables, undos = self._descend(table)
-        predicted = self._beside_exog(self[-1].predict(as_data(tables[-1])), tables[-1].values)
-        for depth, link in reversed(list(enumerate(self._links_.values()))):
-            errors_out = tables[depth + 1].values - predicted
-            predicted = undos[depth](predicted)
-            calibrate_link(link, tables[depth].values - predicted, errors_out)
-        return predicted
 
     def _inner_rows(self, X: Data) -> Data:
         return as_data(self._descend(self._locate(X).table)[0][-1])
@@ -291,12 +258,12 @@ class ForecastPipeline(BaseForecaster, Pipeline):
     def _ascend(
         self, answers: list[Data], known: Array, undos: list[Undo], coverage: float
     ) -> Band:
-        """From the forecaster's centre and bounds to a band as wide as ``X``, in its units."""
+        """From the forecaster's centre and bounds to a band of the series, in their units."""
         centre, *bounds = (self._beside_exog(answer, known) for answer in answers)
         band = Band(centre, tuple(bounds))
         for link, undo in zip(reversed(self._links_.values()), reversed(undos), strict=True):
             band = pass_up(link, undo, band, coverage)
-        return band
+        return band.map(lambda values: values[:, self.series_columns_])
 
     def _beside_exog(self, answer: Data, known: Array) -> Array:
         values = np.asarray(answer, dtype=np.float64).reshape(len(answer), -1)
@@ -306,13 +273,26 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         wide[:, self.series_columns_] = values
         return wide
 
-    def _rolling(self, table: Table, coverage: float = 0) -> Band:
-        tables, undos = self._descend(table)
+    def _rolling(self, located: Located) -> Array:
+        return self._rolling_band(located).centre
+
+    def _rolling_bounds(self, located: Located, coverage: float) -> Sequence[Array]:
+        return self._rolling_band(located, coverage).bounds
+
+    def _onward(self, future: Rows) -> Array:
+        return self._onward_band(future).centre
+
+    def _onward_bounds(self, future: Rows, coverage: float) -> Sequence[Array]:
+        return self._onward_band(future, coverage).bounds
+
+    def _rolling_band(self, located: Located, coverage: float = 0) -> Band:
+        tables, undos = self._descend(located.table)
         inner = as_data(tables[-1])
         bounds = self[-1].predict_interval(inner, coverage) if coverage else ()
-        return self._ascend([self[-1].predict(inner), *bounds], tables[-1].values, undos, coverage)
+        band = self._ascend([self[-1].predict(inner), *bounds], tables[-1].values, undos, coverage)
+        return band.map(lambda values: with_gaps(values, located.placement.offsets))
 
-    def _onward(self, future: Rows, coverage: float = 0) -> Band:
+    def _onward_band(self, future: Rows, coverage: float = 0) -> Band:
         steps, known = len(future), self._covariates_ahead(future)
         options = {"exog": known[:, self._exog_columns_]} if self._exog_columns_.size else {}
         bounds = self[-1].forecast_interval(steps, coverage, **options) if coverage else ()
@@ -332,17 +312,6 @@ class ForecastPipeline(BaseForecaster, Pipeline):
         for link, step in self._transformers():
             table = take_in(step, link, table)[1]
         return table.values
-
-    def _predicted(self, located: Located) -> Array:
-        centre = self._rolling(located.table).centre[:, self.series_columns_]
-        return self._to_output(centre, replace(located.rows, exog=located.given(located.rows.exog)))
-
-    def _output_bounds(self, band: Band, coverage: float) -> tuple[Array, Array]:
-        lower, upper = band.bounds
-        if self._readout_ is None:
-            return lower[:, self.series_columns_], upper[:, self.series_columns_]
-        series = self.series_columns_
-        return read_out_bounds(self._readout_, band.centre, lower, upper, series, coverage)
 
 
 def _is_skipped(step: Any) -> bool:

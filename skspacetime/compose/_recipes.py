@@ -8,7 +8,12 @@ from skspacetime.ssa import SSATransformer
 
 
 def make_trend_forecaster(
-    period: int = 24, horizon: int = 1, *, weekly: bool = True, residual: bool = True
+    period: int = 24,
+    horizon: int = 1,
+    *,
+    weekly: bool = True,
+    residual: bool = True,
+    intervals: str = "own",
 ) -> ForecastPipeline:
     """The load forecaster of Tzagkarakis, Papadopouli and Tsakalides, without look-ahead.
 
@@ -26,6 +31,8 @@ def make_trend_forecaster(
         Correct the daily profile by a weekly one, given at least two weeks of training rows.
     residual : bool, default=True
         Forecast the residual too. With False only the trend is forecast, as in the paper.
+    intervals : {"own", "calibrated"}, default="own"
+        As for :class:`NLMSForecaster`.
 
     Returns
     -------
@@ -49,6 +56,6 @@ def make_trend_forecaster(
             ("boxcox", BoxCox(bounds=(0.0, 1.0))),
             ("seasonal", seasonal),
             ("ssa", SSATransformer(3 * period, 1, output=output)),
-            ("nlms", NLMSForecaster(horizon=horizon)),
+            ("nlms", NLMSForecaster(horizon=horizon, intervals=intervals)),
         ]
     )

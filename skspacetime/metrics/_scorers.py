@@ -14,7 +14,7 @@ from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.sites import matched_tables
 from skspacetime._core.table import row_weights
 from skspacetime._core.typing import Array, Data
-from skspacetime._core.wrappers import model_horizon
+from skspacetime._core.unwrapping import model_horizon
 from skspacetime.metrics._scores import (
     MEASURES,
     get_scorer_names,

@@ -5,19 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core import timeline
-from skspacetime._core.delegation import SearchingForecaster
 from skspacetime._core.estimator import refitting
-from skspacetime._core.forecaster import r_squared
+from skspacetime._core.grid import training_rows
 from skspacetime._core.params import check_choice
 from skspacetime._core.summary import Summary
-from skspacetime._core.table import as_table, as_tables
+from skspacetime._core.table import as_tables
 from skspacetime._core.typing import Array, Data
-from skspacetime._core.wrappers import is_frozen, leading
-from skspacetime.baselines import NaiveForecaster
+from skspacetime._core.unwrapping import is_frozen
+from skspacetime._core.wrapper import ForecasterWrapper
 from skspacetime.compose import ForecastPipeline
 from skspacetime.model_selection._blending import Blend, blend_shares
 from skspacetime.model_selection._contest import Contest, hold_contest
@@ -28,7 +28,7 @@ _LEAD_GROUPS = (2, 8)
 _LEAST_ERRORS = 30
 
 
-class AutoForecaster(SearchingForecaster):
+class AutoForecaster(ForecasterWrapper):
     """Cross-validate several forecasters, then answer with the best or with a blend.
 
     The blend's weights minimise the out-of-fold error. They are set apart for ``horizon`` and for
@@ -54,6 +54,9 @@ class AutoForecaster(SearchingForecaster):
     cv : int or splitter, optional
     time_budget : float, optional
         Seconds after which no further candidate fit starts.
+    intervals : {"own", "calibrated"}, default="own"
+        From the members as they are, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -90,6 +93,7 @@ class AutoForecaster(SearchingForecaster):
         scoring: str | None = None,
         cv: Any = None,
         time_budget: float | None = None,
+        intervals: str = "own",
     ) -> None:
         self.weights = weights
         self.season = season
@@ -100,12 +104,14 @@ class AutoForecaster(SearchingForecaster):
         self.scoring = scoring
         self.cv = cv
         self.time_budget = time_budget
+        self.intervals = intervals
 
     def fit(self, X: Data, y: Data = None) -> Self:
         """Compare the candidates on ``X``, and fit those chosen. ``y`` sets the answers' units."""
         blend = check_choice("blend", self.blend, (True, False))
+        intervals = check_choice("intervals", self.intervals, ("own", "calibrated"))
         table, target = as_tables(X, y)
-        labels = NaiveForecaster(horizon=self.horizon)._begin_fit(table, target).rows.labels
+        labels = training_rows(table, target).labels
         labelled = (
             X
             if table.columns is not None or labels is None
@@ -119,7 +125,9 @@ class AutoForecaster(SearchingForecaster):
         shares = _shares_by_lead(contest, blend)
         used = shares.sum(axis=0) > 0
         names = [name for name, is_used in zip(contest.runs, used, strict=True) if is_used]
-        members = {name: fit_candidate(contest.models[name], X, y) for name in names}
+        members = {
+            name: fit_candidate(_with(contest.models[name], intervals), X, y) for name in names
+        }
         board = contest.rank(alpha=0.05).board
         with refitting(self) as draft:
             draft.estimators_, draft._shares_ = members, shares[:, used]
@@ -142,11 +150,6 @@ class AutoForecaster(SearchingForecaster):
         self._adopt(self._leader())
         return self
 
-    def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
-        """R² of :meth:`predict` over the observed values, averaged over the series."""
-        predicted, member = as_table(self.predict(X)).values, leading(self)
-        return r_squared(member._truth(member._locate(X), y), predicted, sample_weight)
-
     def summary(self, X: Data = None) -> Summary:
         """The candidates' errors and shares; with ``X``, the leading member's tests on it."""
         check_is_fitted(self)
@@ -166,6 +169,11 @@ class AutoForecaster(SearchingForecaster):
     def _chosen(self) -> Blend:
         check_is_fitted(self)
         return Blend(list(self.estimators_.values()), self._shares_, self._horizon_)
+
+
+def _with(model: Any, intervals: str) -> Any:
+    is_wanted = intervals == "calibrated" and "intervals" in model.get_params()
+    return clone(model).set_params(intervals=intervals) if is_wanted else model
 
 
 def _with_forecast(models: Any) -> Any:

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skspacetime._core.rows import Rows
-from skspacetime._core.wrappers import is_frozen, model_horizon, thawed
+from skspacetime._core.unwrapping import is_frozen, model_horizon, thawed
 from skspacetime._series.seasons import likely_periods
 from skspacetime.baselines import (
     LagRegressor,

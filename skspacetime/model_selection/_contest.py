@@ -138,11 +138,9 @@ def hold_contest(
 
 
 def _checked_rows(frame: pd.DataFrame, durations: bool) -> Rows:
-    if durations:
-        from skspacetime.acd import WACDRegressor
-
-        return WACDRegressor()._begin(as_table(frame)).rows
-    return training_rows(as_table(frame))
+    """Of durations, without their censoring flags."""
+    flags = [label for label in frame if durations and str(label).split("_")[-1] == "censored"]
+    return training_rows(as_table(frame), exog=flags)
 
 
 def _days(frame: pd.DataFrame, rows: Rows, periods: tuple[int, ...]) -> Array | None:

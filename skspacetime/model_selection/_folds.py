@@ -24,7 +24,7 @@ from skspacetime._core.params import check_int
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.table import as_table, shaped_like
 from skspacetime._core.typing import Array
-from skspacetime._core.wrappers import is_frozen, unwrap
+from skspacetime._core.unwrapping import is_frozen, unwrap
 from skspacetime._series.holdout import seed_late_sites
 
 Fold = tuple[Array, Array]

@@ -1,17 +1,21 @@
 """The NLMS forecaster."""
 
+from typing import TypedDict
+
 import numpy as np
 import pandas as pd
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.rows import Rows
 from skspacetime._core.sampling import spread_evenly
+from skspacetime._core.states import SitesFirst, SitesLast
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
-from skspacetime._core.typing import Array, State
+from skspacetime._core.typing import Array
+from skspacetime._series.calibrated import CalibratedForecaster
+from skspacetime._series.growth import at_leads, last_power
 from skspacetime.nlms._autoregression import (
     fit_reflections,
     initial_rows,
@@ -30,7 +34,15 @@ _LEADS = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96])
 _NO_ORIGINS = np.zeros(0, dtype=np.int64)
 
 
-class NLMSForecaster(BaseForecaster):
+class _State(TypedDict):
+    recent: SitesFirst
+    learning: SitesFirst
+    in_use: SitesFirst
+    marks: SitesFirst
+    pending: SitesLast  # the forecasts already made for the next ``horizon - 1`` rows
+
+
+class NLMSForecaster(CalibratedForecaster):
     """A linear filter over each series' last values, whose weights follow its own errors.
 
     After each row, normalised least mean squares moves the weights ``w`` on the window ``x`` by
@@ -65,6 +77,9 @@ class NLMSForecaster(BaseForecaster):
         Filter the deviations from the mean rather than the values.
     epsilon : float, default=0.001
         The floor of the denominator, as a share of its usual size.
+    intervals : {"own", "calibrated"}, default="own"
+        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -83,6 +98,8 @@ class NLMSForecaster(BaseForecaster):
     array([10., 11., 10.,  9.])
     """
 
+    _state_type = _State
+
     def __init__(
         self,
         order: int | str = "aic",
@@ -96,6 +113,7 @@ class NLMSForecaster(BaseForecaster):
         max_order: int = 200,
         center: bool = True,
         epsilon: float = 1e-3,
+        intervals: str = "own",
     ) -> None:
         self.order = order
         self.step_size = step_size
@@ -107,6 +125,7 @@ class NLMSForecaster(BaseForecaster):
         self.max_order = max_order
         self.center = center
         self.epsilon = epsilon
+        self.intervals = intervals
 
     @property
     def coef_(self) -> Array:
@@ -114,7 +133,7 @@ class NLMSForecaster(BaseForecaster):
         weights = self._state_["learning" if self._every_ == 1 else "in_use"]
         return reverse_each(weights, self.order_)
 
-    def _fit(self, rows: Rows) -> State:
+    def _fit(self, rows: Rows) -> _State:
         self._every_ = check_int("adapt_every", self.adapt_every)
         self._leakage_ = check_float("leakage", self.leakage, 0, 1, closed=True)
         self._epsilon_ = check_float("epsilon", self.epsilon, 1e-30, 1e6, closed=True)
@@ -209,8 +228,7 @@ class NLMSForecaster(BaseForecaster):
         enough = _STEP_TOLERANCE * losses.min(axis=0) + 1e-6 * len(rows) * self._scale_
         return _STEP_SIZES[np.argmax(losses <= enough, axis=0)]
 
-    def _initial_state(self) -> State:
-        """``pending`` holds the forecasts already made for the next ``horizon - 1`` rows."""
+    def _initial_state(self) -> _State:
         marks = np.zeros((len(self.mean_), 5))
         marks[:, [LOW, HIGH, DUE]] = -1, 1, self._every_
         return {
@@ -223,46 +241,46 @@ class NLMSForecaster(BaseForecaster):
 
     def _run(
         self,
-        state: State,
+        state: _State,
         rows: Rows,
         horizon: int,
         steps: Array,
         origins: Array = _NO_ORIGINS,
         leads: Array = _LEADS[:1],
-    ) -> tuple[Array, State, Array]:
+    ) -> tuple[Array, _State, Array]:
         """The forecasts of the rows, the state after them, and the paths from the origins."""
         floors = self._epsilon_ * self.order_
         settings = np.array([self.mean_, self._scale_, steps, 1 - steps * self._leakage_, floors]).T
-        names = "recent", "learning", "in_use", "marks"
-        after = {name: np.array(state[name], order="C") for name in names}
+        parts = state["recent"], state["learning"], state["in_use"], state["marks"]
+        recent, learning, in_use, marks = filters = [np.array(part, order="C") for part in parts]
         made = np.empty((len(steps), len(rows)))
         paths = np.empty((len(steps), len(origins), len(leads)))
         timing = self._every_, int(rows.start), horizon, origins, leads
-        run_filters(rows.values.T, self.order_, settings, *timing, *after.values(), made, paths)
+        run_filters(rows.values.T, self.order_, settings, *timing, *filters, made, paths)
         made = made.T if horizon == 1 else np.concatenate([state["pending"], made.T])
-        return made[: len(rows)], {**after, "pending": made[len(rows) :].copy()}, paths
+        pending = made[len(rows) :].copy()
+        after = _State(
+            recent=recent, learning=learning, in_use=in_use, marks=marks, pending=pending
+        )
+        return made[: len(rows)], after, paths
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: _State, rows: Rows) -> tuple[Array, _State]:
         return self._run(state, rows, self._horizon_, self.step_size_)[:2]
 
-    def _forecast(self, state: State, future: Rows) -> Array:
+    def _forecast(self, state: _State, future: Rows) -> Array:
         return self._run(state, future, 1, self.step_size_)[0]
 
-    def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
+    def _forecast_bounds(self, state: _State, future: Rows, coverage: float) -> tuple[Array, Array]:
         centre, leads = self._forecast(state, future), np.arange(1, len(future) + 1)
-        place = np.interp(leads, self._leads_, np.arange(len(self._leads_)))
-        before, after = np.floor(place).astype(np.intp), np.ceil(place).astype(np.intp)
-        beyond = np.maximum(leads / self._leads_[-1], 1)[:, None]
-        bounds = []
-        for offsets in error_offsets(self._lead_quantiles_, coverage):
-            # Past the last lead measured, errors grow by the power of the lead that they last had.
-            earlier = max(len(offsets) - 5, 0)
-            growth = abs(offsets[-1]) / np.maximum(abs(offsets[earlier]), 1e-12 * self._scale_)
-            octaves = max(np.log2(self._leads_[-1] / self._leads_[earlier]), 1)
-            power = np.minimum(np.log2(np.maximum(growth, 1)) / octaves, 0.5)
-            between = offsets[before] + (place % 1)[:, None] * (offsets[after] - offsets[before])
-            bounds.append(centre + between * beyond**power)
-        return bounds[0], bounds[1]
+        earlier = max(len(self._leads_) - 5, 0)  # two doublings of the lead before the last
+        doublings = max(np.log2(self._leads_[-1] / self._leads_[earlier]), 1)
+
+        def bound(offsets: Array) -> Array:
+            power = last_power(offsets[earlier], offsets[-1], doublings, 1e-12 * self._scale_)
+            return centre + at_leads(self._leads_, offsets, leads, power)
+
+        below, above = error_offsets(self._lead_quantiles_, coverage)
+        return bound(below), bound(above)
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         from skspacetime.stats import ljung_box_test

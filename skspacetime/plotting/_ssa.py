@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skspacetime._core.estimator import fitted_labels
 from skspacetime._core.params import check_int
 from skspacetime._core.typing import Data
 from skspacetime.plotting import _style as style
@@ -140,7 +141,7 @@ def _components(model: Any, site: Any, n_components: int | None) -> tuple[int, A
             f"step); got {type(model).__name__}."
         )
     check_is_fitted(model)
-    position, name = find_site(site, model._columns_, len(model.window_))
+    position, name = find_site(site, fitted_labels(model), len(model.window_))
     count = min(model.eigenvectors_.shape[1], int(model.window_[position]))
     if n_components is not None:
         count = min(count, check_int("n_components", n_components))

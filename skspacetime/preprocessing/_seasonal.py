@@ -1,6 +1,7 @@
 """Standardising each phase of a cycle by its own mean and deviation."""
 
 from collections.abc import Sequence
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from skspacetime._core.estimator import Located
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.placement import place
 from skspacetime._core.rows import Rows
+from skspacetime._core.states import SitesLast
 from skspacetime._core.table import Table, column_means
 from skspacetime._core.transformer import BaseTransformer, Undo
-from skspacetime._core.typing import Array, State
+from skspacetime._core.typing import Array
 from skspacetime._series.periodicity import own_periods
 from skspacetime._series.phases import (
     cycle_clock,
@@ -24,6 +26,12 @@ from skspacetime._series.phases import (
 
 _ROBUST_ROUNDS = 6
 _ROBUST_REACH = 2.2  # mean absolute deviations
+
+
+class _State(TypedDict):
+    profile: SitesLast
+    recent: SitesLast  # rows that the profile has not yet seen, as forecasts may not know them
+    recent_clock: Array
 
 
 class SeasonalStandardizer(BaseTransformer):
@@ -73,6 +81,7 @@ class SeasonalStandardizer(BaseTransformer):
     array([2., 0., 0.])
     """
 
+    _state_type = _State
     period_: Array
 
     def __init__(
@@ -161,8 +170,7 @@ class SeasonalStandardizer(BaseTransformer):
         periods = np.broadcast_arrays(self.period_, *self.longer_periods_)
         self._periods_ = np.array(periods, dtype=np.int64)
 
-    def _initial_state(self) -> State:
-        """``profile`` has not yet seen the ``recent`` rows, which forecasts may not know."""
+    def _initial_state(self) -> _State:
         held = self._horizon_ - 1 if self._rates_.any() else 0
         return {
             "profile": self._profile_,
@@ -170,7 +178,7 @@ class SeasonalStandardizer(BaseTransformer):
             "recent_clock": np.zeros(held, dtype=np.int64),
         }
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: _State, rows: Rows) -> tuple[Array, _State]:
         n_rows = len(rows)
         values, clock = _with_recent(state, rows)
         early, profile = self._follow(state["profile"], values[:n_rows], clock[:n_rows])
@@ -225,7 +233,7 @@ class SeasonalStandardizer(BaseTransformer):
         follow_profile(values, standardized, *clocks, *cycles, profile, means)
         return means, profile
 
-    def _catch_up(self, state: State) -> tuple[Array, Array]:
+    def _catch_up(self, state: _State) -> tuple[Array, Array]:
         return self._follow(state["profile"], state["recent"], state["recent_clock"])
 
     def _means_at(self, profile: Array, clock: Array) -> Array:
@@ -245,7 +253,7 @@ class SeasonalStandardizer(BaseTransformer):
         return self._clocks(clock)[0, :, None] % self.period_
 
 
-def _with_recent(state: State, rows: Rows) -> tuple[Array, Array]:
+def _with_recent(state: _State, rows: Rows) -> tuple[Array, Array]:
     values = np.concatenate([state["recent"], rows.values])
     return values, np.concatenate([state["recent_clock"], rows.clock])
 

@@ -1,7 +1,7 @@
 """What the transformer and the forecaster share: the fitted basis, and analysis with it."""
 
 from numbers import Integral
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from skspacetime._core.blocks import blocks
 from skspacetime._core.estimator import Located, TimeEstimator
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.rows import Rows
+from skspacetime._core.states import SitesFirst
 from skspacetime._core.table import column_means, wrap
-from skspacetime._core.typing import Array, Data, State
-from skspacetime.ssa._decomposition import Choices, decompose_block, keep_selected
+from skspacetime._core.typing import Array, Data
+from skspacetime.ssa._decomposition import NAMED_RULES, Choices, decompose_block, keep_selected
 from skspacetime.ssa._filters import bridge
 from skspacetime.ssa._hankel import components, diagonal_lengths, window_products
 from skspacetime.ssa._imputation import refine_fill, rough_fill
@@ -22,13 +23,17 @@ _LONGEST_AUTO_WINDOW = 256
 _LONGEST_DENSE = 600  # beyond it Lanczos iteration is quicker than a full eigendecomposition
 _USUALLY_STORED = 32
 _ALWAYS_STORED = 10
-_RULES = ("chi2", "gaussian", "periodogram")
 _PADDING = {"chi2_": np.nan, "chi2_pvalues_": np.nan}
+
+
+class SSAState(TypedDict):
+    recent: SitesFirst
 
 
 class BaseSSA(TimeEstimator):
     """A subclass calls ``_fit_basis``, then sets ``_memory_`` and the taps that bridge gaps."""
 
+    _state_type = SSAState
     solver: str
     max_components: int | None
     alpha: float
@@ -231,10 +236,10 @@ class BaseSSA(TimeEstimator):
             max_frequency=check_float("max_frequency", self.max_frequency, 0, 0.5),
         )
 
-    def _initial_state(self) -> State:
+    def _initial_state(self) -> SSAState:
         return {"recent": np.repeat(self.mean_[:, None], self._memory_, axis=1)}
 
-    def _bridged(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _bridged(self, state: SSAState, rows: Rows) -> tuple[Array, SSAState]:
         """The remembered and the new values as (series, time), without gaps; and the next state."""
         series = np.empty((len(self.mean_), self._memory_ + len(rows)))
         series[:, : self._memory_], series[:, self._memory_ :] = state["recent"], rows.values.T
@@ -242,13 +247,13 @@ class BaseSSA(TimeEstimator):
             bridge(series, self._bridge_taps_, self._bridge_lengths_, self._limits_)
         return series, {"recent": series[:, len(rows) :].copy()}
 
-    def _absorb(self, state: State, rows: Rows) -> State:
+    def _absorb(self, state: SSAState, rows: Rows) -> SSAState:
         return self._bridged(state, rows[-self._memory_ :] if rows.complete else rows)[1]
 
 
 def _check_n_components(n_components: Any) -> tuple[str, float]:
     if isinstance(n_components, str):
-        check_choice("n_components", n_components, ("auto", *_RULES))
+        check_choice("n_components", n_components, ("auto", *NAMED_RULES))
         return "chi2" if n_components == "auto" else n_components, 0
     if isinstance(n_components, Integral):
         return "count", check_int("n_components", n_components)

@@ -1,6 +1,7 @@
 """Fitting the basis of a block of series: decompose, choose components, refill gaps, repeat."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _SETTLED = 0.005  # a change of the filled series, as a share of its deviation
 class Choices:
     """The checked parameters."""
 
-    rule: str  # "count", "energy", "chi2", "gaussian" or "periodogram"
+    rule: str
     amount: float  # the count, or the share of the energy
     n_stored: int
     lanczos: bool
@@ -34,7 +35,7 @@ def decompose_block(series: Array, windows: Array, means: Array, how: Choices) -
     series = rough_fill(series / unit, means / unit[:, 0])
     count = how.n_stored if how.lanczos else None
     values, vectors = eigenpairs(series, windows, count)
-    found = _choose(series, missing, windows, values, vectors, how)
+    found = _choose(_Spectrum(series, missing, windows, values, vectors), how)
     selected = found["selected_"]
 
     unsettled = np.flatnonzero(missing.any(axis=1))
@@ -69,33 +70,67 @@ def _extent(selected: Array) -> int:
     return 1 + int(np.flatnonzero(selected.any(axis=0)).max(initial=0))
 
 
-def _choose(
-    series: Array, missing: Array, windows: Array, values: Array, vectors: Array, how: Choices
-) -> dict[str, Array]:
-    """``counts`` is 0 where a rule decides nothing, and the energy share takes over."""
-    found, places = {}, np.arange(values.shape[1])
-    total, stored = total_energy(series, windows), vectors[:, : how.n_stored]
-    selected = np.zeros(values.shape, dtype=bool)
-    counts = np.full(len(series), int(how.amount))
-    if how.rule == "energy":
-        counts = rules.count_by_energy(values, how.amount * total)
-    elif how.rule == "chi2":
-        tests = rules.leading_tests(series, missing, stored, windows)
-        found = dict(zip(("distribution_", "chi2_", "chi2_pvalues_"), tests, strict=True))
-        counts = rules.count_by_leading_tests(found["chi2_pvalues_"], windows, how.alpha)
-    elif how.rule == "gaussian":
-        statistics, pvalues = rules.residual_tests(series, missing, vectors, windows)
-        found = {"chi2_": statistics, "chi2_pvalues_": pvalues}
-        counts = rules.count_by_residual_tests(pvalues, windows, how.alpha)
-    elif how.rule == "periodogram":
-        slow = rules.low_frequency_shares(stored, windows, how.max_frequency)
-        selected[:, : how.n_stored] = slow >= 0.5
-    rule = np.full(len(series), how.rule, dtype=object)
-    if (undecided := (counts == 0) & ~selected.any(axis=1)).any():
+class _Spectrum(NamedTuple):
+    series: Array
+    missing: Array
+    windows: Array
+    values: Array
+    vectors: Array
+
+    def leading(self, counts: Array) -> Array:
+        return np.arange(self.values.shape[1]) < np.minimum(counts, self.windows)[:, None]
+
+
+_Decision = tuple[Array, dict[str, Array]]
+"""How many components lead (0 if undecided) or which are selected, and attributes to publish."""
+
+
+def _by_count(of: _Spectrum, how: Choices) -> _Decision:
+    return np.full(len(of.series), int(how.amount)), {}
+
+
+def _by_energy(of: _Spectrum, how: Choices) -> _Decision:
+    return rules.count_by_energy(of.values, how.amount * total_energy(of.series, of.windows)), {}
+
+
+def _by_leading_tests(of: _Spectrum, how: Choices) -> _Decision:
+    tests = rules.leading_tests(of.series, of.missing, of.vectors[:, : how.n_stored], of.windows)
+    found = dict(zip(("distribution_", "chi2_", "chi2_pvalues_"), tests, strict=True))
+    return rules.count_by_leading_tests(tests[-1], of.windows, how.alpha), found
+
+
+def _by_residual_tests(of: _Spectrum, how: Choices) -> _Decision:
+    statistics, pvalues = rules.residual_tests(of.series, of.missing, of.vectors, of.windows)
+    counts = rules.count_by_residual_tests(pvalues, of.windows, how.alpha)
+    return counts, {"chi2_": statistics, "chi2_pvalues_": pvalues}
+
+
+def _by_periodogram(of: _Spectrum, how: Choices) -> _Decision:
+    selected, stored = np.zeros(of.values.shape, dtype=bool), slice(how.n_stored)
+    shares = rules.low_frequency_shares(of.vectors[:, stored], of.windows, how.max_frequency)
+    selected[:, stored] = shares >= 0.5
+    return selected, {}
+
+
+NAMED_RULES = {
+    "chi2": _by_leading_tests,
+    "gaussian": _by_residual_tests,
+    "periodogram": _by_periodogram,
+}
+_RULES = {"count": _by_count, "energy": _by_energy, **NAMED_RULES}
+
+
+def _choose(of: _Spectrum, how: Choices) -> dict[str, Array]:
+    """Where a rule decides nothing, the energy share takes over."""
+    decision, found = _RULES[how.rule](of, how)
+    counts = decision if decision.ndim == 1 else np.zeros(len(decision), dtype=int)
+    selected = of.leading(counts) if decision.ndim == 1 else decision
+    rule, n_found = np.full(len(counts), how.rule, dtype=object), of.values.shape[1]
+    if (undecided := ~selected.any(axis=1)).any():
         # Of the energy about the mean: the level of load alone is often 90% of the whole.
-        varying = total_energy(series - series.mean(axis=1, keepdims=True), windows)
-        fallback = rules.count_by_energy(values, total - (1 - how.fallback_share) * varying)
-        counts, rule[undecided] = np.where(undecided, fallback, counts), "energy"
-    rule[(counts > len(places)) & (len(places) < windows)] = "limit"
-    selected |= places < np.minimum(counts, windows)[:, None]
-    return found | {"selected_": selected, "rule_": rule}
+        varying = total_energy(of.series - of.series.mean(axis=1, keepdims=True), of.windows)
+        wanted = total_energy(of.series, of.windows) - (1 - how.fallback_share) * varying
+        counts = np.where(undecided, rules.count_by_energy(of.values, wanted), counts)
+        rule[undecided] = "energy"
+    rule[(counts > n_found) & (n_found < of.windows)] = "limit"
+    return found | {"selected_": selected | of.leading(counts), "rule_": rule}

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_cells, check_choice, list_some
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
-from skspacetime._core.typing import Array, State
+from skspacetime._core.typing import Array
+from skspacetime._series.calibrated import CalibratedForecaster
+from skspacetime._series.growth import at_leads, last_power
 from skspacetime.exceptions import InstabilityWarning
 from skspacetime.ssa import _continuation as continuation
-from skspacetime.ssa._base import BaseSSA
+from skspacetime.ssa._base import BaseSSA, SSAState
 from skspacetime.ssa._filters import continuable, filter_last
 from skspacetime.ssa._imputation import rough_fill
 
@@ -25,7 +26,7 @@ _PROBED_ROWS = 1000
 _EXPLOSIVE = 10.0  # growth over a window, or over 100 rows if that is longer
 
 
-class SSAForecaster(BaseSSA, BaseForecaster):
+class SSAForecaster(BaseSSA, CalibratedForecaster):
     """Continue the leading components of each series, by singular spectrum analysis.
 
     A sum of trends and cycles obeys a linear recurrence, which its components reveal. Each forecast
@@ -47,6 +48,9 @@ class SSAForecaster(BaseSSA, BaseForecaster):
         How many rows ahead ``predict`` forecasts.
     solver, max_components, alpha, fallback_share, max_frequency
         As in :class:`SSATransformer`.
+    intervals : {"own", "calibrated"}, default="own"
+        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
+        corrected as new rows come in.
 
     Attributes
     ----------
@@ -77,6 +81,7 @@ class SSAForecaster(BaseSSA, BaseForecaster):
         alpha: float = 0.1,
         fallback_share: float = 0.9,
         max_frequency: float = 0.1,
+        intervals: str = "own",
     ) -> None:
         self.window = window
         self.n_components = n_components
@@ -87,8 +92,9 @@ class SSAForecaster(BaseSSA, BaseForecaster):
         self.alpha = alpha
         self.fallback_share = fallback_share
         self.max_frequency = max_frequency
+        self.intervals = intervals
 
-    def _fit(self, rows: Rows) -> State:
+    def _fit(self, rows: Rows) -> SSAState:
         self._by_vector_ = check_choice("method", self.method, ("recurrent", "vector")) == "vector"
         check_cells(f"horizon={self.horizon}", self._horizon_, rows.values.shape[1])
         rows.require(self._horizon_ + 1, f"horizon={self.horizon}")
@@ -179,12 +185,12 @@ class SSAForecaster(BaseSSA, BaseForecaster):
         predicted = filter_last(series[:, :-lead], taps, self._bridge_lengths_, count)
         return rows.values[-count:] - predicted.T
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: SSAState, rows: Rows) -> tuple[Array, SSAState]:
         series, state = self._bridged(state, rows)
         known = series[:, : -self._horizon_]
         return filter_last(known, self._horizon_taps_, self._bridge_lengths_, len(rows)).T, state
 
-    def _forecast(self, state: State, future: Rows) -> Array:
+    def _forecast(self, state: SSAState, future: Rows) -> Array:
         origin = state["recent"], self._vectors_, self.window_
         if self._by_vector_:
             return continuation.vector_path(*origin, self._shifts_, self._average_, len(future)).T
@@ -192,13 +198,7 @@ class SSAForecaster(BaseSSA, BaseForecaster):
 
     def _error_growth(self, leads: Array) -> Array:
         sizes = self._error_sizes_
-        place = np.interp(leads, self._leads_, np.arange(len(sizes)))
-        before, after = sizes[np.floor(place).astype(int)], sizes[np.ceil(place).astype(int)]
-        # Past the probed leads, they go on as over the last doubling, but no faster than a walk's.
-        growth = sizes[-1] / np.maximum(sizes[-2:][0], 1e-300)
-        power = np.minimum(np.log2(np.maximum(growth, 1)), 0.5)
-        beyond = np.maximum(leads / self._leads_[-1], 1)[:, None] ** power
-        return (before + (place % 1)[:, None] * (after - before)) * beyond
+        return at_leads(self._leads_, sizes, leads, last_power(sizes[-2:][0], sizes[-1], 1))
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         from skspacetime.stats import ljung_box_test

@@ -9,8 +9,8 @@ from skspacetime._core.blocks import blocks
 from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.transformer import BaseTransformer
-from skspacetime._core.typing import Array, State
-from skspacetime.ssa._base import BaseSSA
+from skspacetime._core.typing import Array
+from skspacetime.ssa._base import BaseSSA, SSAState
 from skspacetime.ssa._filters import continuable, filter_last, projection_taps, recurrence_taps
 from skspacetime.ssa._hankel import reconstruct
 
@@ -120,7 +120,7 @@ class SSATransformer(BaseSSA, BaseTransformer):
         self.fallback_share = fallback_share
         self.max_frequency = max_frequency
 
-    def _fit(self, rows: Rows) -> State:
+    def _fit(self, rows: Rows) -> SSAState:
         self._causal_ = check_choice("causal", self.causal, (True, False))
         self._fill_gaps_ = check_choice("fill_gaps", self.fill_gaps, (True, False))
         self._form_ = check_choice("output", self.output, ("signal", "residual", "groups"))
@@ -141,7 +141,7 @@ class SSATransformer(BaseSSA, BaseTransformer):
     def _parts(self) -> list[str]:
         return [*(self._groups_ or ["signal"]), "residual"] if self._form_ == "groups" else []
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: SSAState, rows: Rows) -> tuple[Array, SSAState]:
         n_rows = len(rows)
         series, state = self._bridged(state, rows)
         if self._causal_:

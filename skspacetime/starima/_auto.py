@@ -5,12 +5,13 @@ from typing import Any, Self
 
 import pandas as pd
 
-from skspacetime._core.delegation import SearchingForecaster
 from skspacetime._core.estimator import refitting
-from skspacetime._core.params import check_jobs
+from skspacetime._core.grid import training_rows
+from skspacetime._core.params import check_jobs, check_reach, check_work
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_tables
 from skspacetime._core.typing import Data
+from skspacetime._core.wrapper import ForecasterWrapper
 from skspacetime.starima._forecaster import STARIMAForecaster
 from skspacetime.starima._process.terms import check_orders
 from skspacetime.starima._selection.search import Search
@@ -19,7 +20,7 @@ _HIGHEST_ORDER = 200
 _TRIAL_COLUMNS = ["stage", "candidate", "chosen", "rmse", "mae", "bic", "residual_pvalue", "share"]
 
 
-class AutoSTARIMA(SearchingForecaster):
+class AutoSTARIMA(ForecasterWrapper):
     """Identify, estimate and check a :class:`STARIMAForecaster`, and choose its options.
 
     Differences come from stationarity tests and orders from a stepwise search by BIC. The seasonal
@@ -90,12 +91,12 @@ class AutoSTARIMA(SearchingForecaster):
         max_p, max_q = check_orders("max_order", self.max_order, "pq", _HIGHEST_ORDER)
         n_jobs = check_jobs(self.n_jobs)
         model = STARIMAForecaster(self.weights, horizon=self.horizon, exog=self.exog)
-        defaults = model.get_params()
-        table, target = as_tables(X, y)
-        located = model._begin_fit(table, target)
-        search = Search(defaults, located.rows, self.season, (max_p, max_q), n_jobs)
+        rows = training_rows(*as_tables(X, y), self.exog)
+        check_reach("horizon", self.horizon, len(rows))
+        check_work(f"horizon={self.horizon}", len(rows), int(self.horizon))
+        search = Search(model.get_params(), rows, self.season, (max_p, max_q), n_jobs)
         params = search.run()
-        model.set_params(**params)._finish_fit(located, target)
+        model.set_params(**params).fit(X, y)
         with refitting(self) as draft:
             draft._adopt(model)
             draft.best_params_, draft.season_ = params, search.periods

@@ -15,7 +15,7 @@ from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_paths, make_rng
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
-from skspacetime._core.typing import Array, Data, State
+from skspacetime._core.typing import Array, Data
 from skspacetime._series.faults import fault_limits, without_faults
 from skspacetime.exceptions import InstabilityWarning
 from skspacetime.starima._fitting.calibration import calibrate
@@ -28,6 +28,7 @@ from skspacetime.starima._fitting.fit import Fit, fit_model
 from skspacetime.starima._fitting.settings import Settings, read_settings
 from skspacetime.starima._process import prediction as prediction
 from skspacetime.starima._process.model import forecast_ahead, forgetting_rows
+from skspacetime.starima._process.prediction import PredictorState
 from skspacetime.starima._process.recursion import filter_rows
 from skspacetime.starima._process.stability import is_stable
 from skspacetime.starima._process.terms import term_name, unpack
@@ -86,8 +87,8 @@ class STARIMAForecaster(BaseForecaster):
     loss : {"squared", "huber"}, default="squared"
         Huber's loss keeps spikes from steering the coefficients.
     screen_faults : bool, default=False
-        Take training values for missing if they lie six spans beyond the middle 98% of their site's
-        values, as a fault code such as 65535 does.
+        Take training values for missing if they are absurdly far out, as a fault code such as 65535
+        is: beyond the site's 1st or 99th percentile by six times the distance between those two.
     intervals : {"gaussian", "calibrated"}, default="gaussian"
         From the moving-average expansion, or from out-of-sample errors on the last fifth of the
         training rows, rescaled as new errors come in. The latter costs a second fit.
@@ -133,6 +134,8 @@ class STARIMAForecaster(BaseForecaster):
     >>> model.forecast(10).shape
     (10, 25)
     """
+
+    _state_type = PredictorState
 
     def __init__(
         self,
@@ -216,12 +219,21 @@ class STARIMAForecaster(BaseForecaster):
             shocks = rng.standard_normal(centre.shape) * np.sqrt(model["variance"])
             response = filter_rows(model["operator"], future.values, shocks=shocks)[0] + shocks
             path = prediction.bounded(
-                self._predictor_, centre + response, prediction.latest(self._state_)
+                self._predictor_, centre + response, self._state_["negative"][-1]
             )
-            paths.append(self._to_output(path, future))
+            paths.append(self._to_output(path, future.exog))
         return self._ahead(paths[0]) if n_paths is None else np.stack(paths)
 
-    def _fit(self, rows: Rows) -> State:
+    @classmethod
+    def _from_format_1(cls, stored: dict[str, Any]) -> dict[str, Any]:
+        if "_state_" not in stored:
+            return stored
+        state = dict(stored["_state_"])
+        names = {"gap": "gap", "recent_error": "unrest", "widening": "widening"}
+        state["tracking"] = {new: state.pop(old) for new, old in names.items()}
+        return stored | {"_state_": state}
+
+    def _fit(self, rows: Rows) -> PredictorState:
         settings = read_settings(vars(self), rows)
         screen = (fault_limits(rows.values), len(rows)) if settings.screen_faults else None
         rows = rows if screen is None else without_faults(rows, *screen)
@@ -282,26 +294,30 @@ class STARIMAForecaster(BaseForecaster):
             if not sound:
                 warnings.warn(f"The fitted model is {message}.", InstabilityWarning, stacklevel=5)
 
-    def _initial_state(self) -> State:
+    def _initial_state(self) -> PredictorState:
         return prediction.initial_state(self._predictor_)
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
-        step = prediction.Pass(self._predictor_, state, rows)
+    def _advance(self, state: PredictorState, rows: Rows) -> tuple[Array, PredictorState]:
+        step = prediction.RollingForecast(self._predictor_, state, rows)
         return step.forecasts(), step.after
 
-    def _absorb(self, state: State, rows: Rows) -> State:
+    def _absorb(self, state: PredictorState, rows: Rows) -> PredictorState:
         chunk = max(len(state["signals"]), _CHUNK_CELLS // len(self.mean_))
         for span in slices(len(rows), chunk):
-            state = prediction.Pass(self._predictor_, state, rows[span]).after
+            state = prediction.RollingForecast(self._predictor_, state, rows[span]).after
         return state
 
-    def _forecast(self, state: State, future: Rows) -> Array:
+    def _forecast(self, state: PredictorState, future: Rows) -> Array:
         return prediction.forecasts_ahead(self._predictor_, state, future)
 
-    def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
-        return prediction.Pass(self._predictor_, state, rows).interval(coverage)
+    def _predict_bounds(
+        self, state: PredictorState, rows: Rows, coverage: float
+    ) -> tuple[Array, Array]:
+        return prediction.RollingForecast(self._predictor_, state, rows).interval(coverage)
 
-    def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
+    def _forecast_bounds(
+        self, state: PredictorState, future: Rows, coverage: float
+    ) -> tuple[Array, Array]:
         return prediction.interval_ahead(self._predictor_, state, future, coverage)
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
@@ -323,7 +339,7 @@ class STARIMAForecaster(BaseForecaster):
         )
         check = self._training_check_
         if located is not None:
-            trace = prediction.Pass(self._predictor_, located.state, located.rows).trace
+            trace = prediction.RollingForecast(self._predictor_, located.state, located.rows).trace
             check = residual_check(self._predictor_["model"], trace)
         if check is not None:
             summary.tests = pd.DataFrame([check], index=["portmanteau"])

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -44,3 +46,18 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match=r"out\.csv"):
         write_whole(path, "new")
     assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+def test_a_constant_from_another_file_is_part_of_the_cache_key(tmp_path):
+    (tmp_path / "scaled.py").write_text(
+        "from constants import FACTOR\nfrom skspacetime._core.jit import kernel\n"
+        "@kernel()\ndef scaled(x):\n    return FACTOR * x\n"
+    )
+    code = "from scaled import scaled as f; print(f(1), len(f._compiled.stats.cache_hits))"
+
+    def answer_and_hits(factor):
+        (tmp_path / "constants.py").write_text(f"FACTOR = {factor}")
+        command = [sys.executable, "-B", "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    assert [answer_and_hits(factor) for factor in (2, 2, 3)] == [["2", "0"], ["2", "1"], ["3", "0"]]

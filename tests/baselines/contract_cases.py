@@ -13,4 +13,5 @@ CASES = [
     LogDifferenceForecaster(3, reestimate=True),
     LagRegressor(),
     LagRegressor(lags=[1, 2, 12], horizon=3),
+    NaiveForecaster(12, 2, intervals="calibrated"),
 ]

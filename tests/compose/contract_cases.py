@@ -15,4 +15,7 @@ CASES = [
     ),
     make_trend_forecaster(period=12, horizon=14),
     from_sktime(AutoREG(lags=2)),
+    ForecastPipeline(
+        [("scale", StandardScaler()), ("nlms", NLMSForecaster(4))], intervals="calibrated"
+    ),
 ]

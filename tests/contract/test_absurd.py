@@ -34,6 +34,7 @@ HARMLESS_IF_HUGE = {"adapt_every", "initial_span", "max_components", "max_iter",
 HARMLESS = {"max_samples", "random_state"}
 
 REQUIRED = {
+    "losses": np.arange(60.0).reshape(20, 3) % 7,
     "X": X,
     "residuals": X,
     "values": X,

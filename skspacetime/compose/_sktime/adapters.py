@@ -12,6 +12,7 @@ from sktime.transformations.base import BaseTransformer
 from skspacetime._core import timeline as tl
 from skspacetime._core.params import MAX_STEPS, list_some
 from skspacetime._core.storage import Stored
+from skspacetime._core.transformer import only_filters
 from skspacetime._core.typing import Array
 from skspacetime.compose._sktime.history import (
     as_floats,
@@ -292,7 +293,7 @@ class TransformerAdapter(Stored, BaseTransformer):
         self.estimator = estimator
         self._refits = True
         super().__init__()
-        exact = not getattr(estimator, "_only_filters", False)
+        exact = not only_filters(estimator)
         self.set_tags(**_known_tags(BaseTransformer, {"capability:inverse_transform:exact": exact}))
 
     def fit(self, X: Any, y: Any = None) -> Self:

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.rows import Rows
+from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
 from skspacetime._core.timeline import clock_at, index_at, is_time
 from skspacetime._core.typing import Array, State
+from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.compose._sktime.calls import Caller, Habits, find_habits, probe_length
 from skspacetime.compose._sktime.rolling import Roller, Track, anchors_of, held_out_from
@@ -26,7 +27,7 @@ _GROWTH_PATHS = 60  # over all series
 _GROWTH_LEADS = 24
 
 
-class SktimeForecaster(BaseForecaster):
+class SktimeForecaster(CalibratedForecaster):
     """An sktime forecaster with rolling ``predict``, ``update`` and ``forecast``.
 
     Usually made by :func:`from_sktime`. A univariate forecaster is fitted to each series, and a
@@ -52,6 +53,7 @@ class SktimeForecaster(BaseForecaster):
     intervals : {"auto", "calibrated"}, default="auto"
         "auto" takes the forecaster's own intervals if it has any. Otherwise they come from the
         errors of a clone on the last fifth of the training rows, measured on first use.
+        :ref:`Calibrated <intervals>` ones are also corrected as new rows come in.
     use_dates : bool, default=False
         Hand it timestamps, for a forecaster that reads the calendar. By default it gets row
         numbers, which are quicker, and timestamps only if it fails without them.
@@ -65,6 +67,8 @@ class SktimeForecaster(BaseForecaster):
     """
 
     _keeps_rows = True
+    _own_intervals = "auto"
+    _most_held_out, _n_origins = 100, 8  # each forecast takes milliseconds
     _dated_: bool
 
     def __init__(
@@ -133,9 +137,8 @@ class SktimeForecaster(BaseForecaster):
         self._template_ = template = check_forecaster(given).clone()
         every = self.refit_every
         self._refit_every_ = None if every is None else check_int("refit_every", every)
-        self._own_bounds_ = bool(
-            check_choice("intervals", self.intervals, ("auto", "calibrated")) == "auto"
-            and template.get_tag("capability:pred_int")
+        self._own_bounds_ = self.intervals == "auto" and bool(
+            template.get_tag("capability:pred_int")
         )
         self._dated_ = check_choice("use_dates", self.use_dates, (True, False))
         if self._dated_ and not is_time(rows.timeline["template"]):
@@ -146,7 +149,7 @@ class SktimeForecaster(BaseForecaster):
         return {"first": 0, "values": values, "exog": exog, "tracks": {}}
 
     def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
-        answers, after = self._rolling(state, rows)
+        answers, after = self._roll(state, rows)
         return answers[0], after
 
     def _absorb(self, state: State, rows: Rows) -> State:
@@ -160,12 +163,12 @@ class SktimeForecaster(BaseForecaster):
         return {**state, "tracks": kept}
 
     def _forecast(self, state: State, future: Rows) -> Array:
-        return self._onward(self._joined(state, future), len(state["values"]), len(future))[0]
+        return self._path(self._joined(state, future), len(state["values"]), len(future))[0]
 
     def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
         bounds = np.full((2, *rows.values.shape), np.nan)
         if self._own_bounds_:
-            bounds = self._rolling(state, rows, coverage)[0]
+            bounds = self._roll(state, rows, coverage)[0]
         if np.isnan(bounds).any():
             spare = self._advance(state, rows)[0] + self._offsets(coverage)
             bounds = np.where(np.isnan(bounds), spare, bounds)
@@ -176,7 +179,7 @@ class SktimeForecaster(BaseForecaster):
         beyond_its_leads = self._template_.get_tag("requires-fh-in-fit") and steps > self._horizon_
         if self._own_bounds_ and not beyond_its_leads:
             known = len(state["values"])
-            bounds = self._onward(self._joined(state, future), known, steps, coverage)
+            bounds = self._path(self._joined(state, future), known, steps, coverage)
         if np.isnan(bounds).any():
             offsets, leads = self._offsets(coverage), np.arange(1, steps + 1)[:, None]
             growth = (leads / self._horizon_) ** self._calibration_["power"]
@@ -248,7 +251,7 @@ class SktimeForecaster(BaseForecaster):
             for part in ("values", "exog")
         )
 
-    def _rolling(self, state: State, rows: Rows, coverage: float = 0) -> tuple[Array, State]:
+    def _roll(self, state: State, rows: Rows, coverage: float = 0) -> tuple[Array, State]:
         origins = len(state["values"]) + 1 - self._horizon_ + np.arange(len(rows))
         self._warn_if_deaf(origins[-1])
         state = self._joined(state, rows)
@@ -264,7 +267,7 @@ class SktimeForecaster(BaseForecaster):
                 answers[:, span, group] = roller.roll(track, anchor, origins[span], coverage)
         return answers
 
-    def _onward(self, state: State, origin: int, steps: int, coverage: float = 0) -> Array:
+    def _path(self, state: State, origin: int, steps: int, coverage: float = 0) -> Array:
         rollers, anchor = self._rollers(state), int(self._anchors(np.array(origin)))
         answers = np.empty((2 if coverage else 1, steps, len(self._means_)))
         tracks = self._tracks(state, rollers, anchor, origin)
@@ -297,7 +300,7 @@ class SktimeForecaster(BaseForecaster):
         if leads > 1:
             count = max(8, _GROWTH_PATHS // values.shape[1])
             misses = [
-                values[origin : origin + leads] - self._onward(state, origin, leads)[0]
+                values[origin : origin + leads] - self._path(state, origin, leads)[0]
                 for origin in _spread(first, n_rows - leads, count).tolist()
             ]
             power = _growth_power(np.array(misses))
@@ -333,11 +336,9 @@ def _is_multivariate(forecaster: Any) -> bool:
 
 
 def _spread(first: int, last: int, most: int) -> Array:
-    """Golden-ratio steps, which do not fall in step with a season."""
     if last - first < most:
         return np.arange(first, last + 1)
-    shares = np.arange(most) * (5**0.5 - 1) / 2 % 1
-    return np.unique(first + (shares * (last + 1 - first)).astype(np.intp))
+    return first + spread_evenly(most, last + 1 - first)
 
 
 def _growth_power(errors: Array) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.estimator import TimeEstimator
+from skspacetime._core.estimator import rewound
 from skspacetime._core.table import as_table
 
 
@@ -45,17 +45,6 @@ def merged(seen: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     values = new.reindex(index).to_numpy()
     values = np.where(np.isnan(values), seen.reindex(index).to_numpy(), values)
     return pd.DataFrame(values, index, seen.columns)
-
-
-def rewound(model: Any) -> Any:
-    """A copy with the same estimates that has seen no row, in any of its steps or members."""
-    copies: dict[int, Any] = {}
-    twin = copy.deepcopy(model, copies)
-    for part in list(copies.values()):
-        if isinstance(part, TimeEstimator) and hasattr(part, "_history_"):
-            part._state_ = part._initial_state()
-            part._history_ = {**part._history_, "n_seen": 0, "last_event": None}
-    return twin
 
 
 def caught_up(model: Any, known: pd.DataFrame, rows: pd.DataFrame) -> Any:

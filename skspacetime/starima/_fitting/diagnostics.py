@@ -46,7 +46,7 @@ def training_check(settings: Settings, fit: Fit, rows: Rows) -> dict[str, float]
 def residual_check(
     model: Model, trace: Trace, skipped: int = 0, n_params: int = 0, centred_on: int | None = None
 ) -> dict[str, float] | None:
-    residuals = (trace.deviations - trace.predicted)[skipped:]
+    residuals = trace.errors[skipped:]
     lags = min(_LAGS, len(residuals) // 4)
     if not lags or np.isinf(residuals).any():
         return None

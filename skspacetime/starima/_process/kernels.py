@@ -155,19 +155,3 @@ def sum_by_stretch(cells: Array, starts: Array, n_cells: int, length: int, sums:
                 for k in range(count):
                     total += left[k] * right[k]
                 sums[stretch, i, j] = sums[stretch, j, i] = total
-
-
-@kernel(writes=("widening",))
-def follow_misses(overshoot: Array, allowed: float, rate: float, widening: Array) -> None:
-    """Widen after each row by how far its share of misses exceeds ``allowed``; narrow likewise.
-
-    ``overshoot`` is each error over its unwidened bound, and ``widening[0]`` the factor so far.
-    """
-    for t in range(overshoot.shape[0]):
-        factor, count, missed = widening[t], 0, 0
-        for value in overshoot[t]:
-            count += not np.isnan(value)
-            missed += value > factor
-        if count:
-            factor *= np.exp(rate * (missed / count - allowed))
-        widening[t + 1] = min(max(factor, 0.3), 5.0)

@@ -8,14 +8,16 @@ from scipy import sparse
 
 from skspacetime._core.blocks import slices
 from skspacetime._core.rows import Rows
+from skspacetime._core.states import SitesLast
 from skspacetime._core.timeline import clock_at
-from skspacetime._core.typing import Array, State
+from skspacetime._core.typing import Array
 from skspacetime._series.features import Design, Signals, design_memory
 from skspacetime._series.profiles import profile_at
 from skspacetime.starima._process.direct import corrections
 from skspacetime.starima._process.level import Level, level_at
 from skspacetime.starima._process.operators import Operator, apply_polynomial
 from skspacetime.starima._process.recursion import filter_rows, lead_forecasts
+from skspacetime.starima._process.variance import forecast_variances
 
 _CHUNK_CELLS = 4_000_000
 
@@ -30,6 +32,11 @@ class Model(TypedDict):
     horizon: int
     design: Design | None  # of the direct stage
     direct: Array | None  # its coefficients, (sites, features, leads)
+
+
+class FilterState(TypedDict):
+    signals: SitesLast  # the last rows' bridged deviations, beside their errors if those are used
+    n_quiet: int  # how many more rows' errors count as zero, after a cold start
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,10 @@ class Trace:
     @property
     def deviations(self) -> Array:
         return self.rows.values - self.level
+
+    @property
+    def errors(self) -> Array:
+        return self.deviations - self.predicted
 
 
 def remembered_rows(model: Model) -> int:
@@ -70,21 +81,24 @@ def forgetting_rows(model: Model) -> float:
     return model["n_conditioning"] + rounds * operator["memory"]
 
 
-def cold_state(model: Model) -> State:
+def deviations(model: Model, steps: int) -> Array:
+    """The standard errors of forecasts, as (steps, sites)."""
+    return np.sqrt(forecast_variances(model["operator"], model["variance"], steps))
+
+
+def cold_state(model: Model) -> FilterState:
     past = np.zeros((remembered_rows(model), model["operator"]["width"]))
     return {"signals": past, "n_quiet": model["n_conditioning"]}
 
 
 def run(
-    model: Model, state: State, rows: Rows, profile: Array | None = None
-) -> tuple[Trace, State]:
+    model: Model, state: FilterState, rows: Rows, profile: Array | None = None
+) -> tuple[Trace, FilterState]:
     level = level_at(model["level"], rows, with_profile=profile is None)
     level = level if profile is None else level + profile
-    deviations = np.subtract(rows.values, level, order="C")
-    predicted, signals = filter_rows(
-        model["operator"], deviations, state["signals"], state["n_quiet"]
-    )
-    after = {
+    centred = np.subtract(rows.values, level, order="C")
+    predicted, signals = filter_rows(model["operator"], centred, state["signals"], state["n_quiet"])
+    after: FilterState = {
         "signals": signals[len(rows) :].copy(),
         "n_quiet": max(state["n_quiet"] - len(rows), 0),
     }
@@ -129,7 +143,7 @@ def lead_errors(model: Model, trace: Trace, origins: range, steps: int) -> Array
     return errors
 
 
-def forecast_ahead(model: Model, state: State, future: Rows) -> Array:
+def forecast_ahead(model: Model, state: FilterState, future: Rows) -> Array:
     """Past the direct stage's last lead, the recursion carries on from its forecasts."""
     trace, _ = run(model, state, future)
     if model["direct"] is None or model["design"] is None:
@@ -147,10 +161,10 @@ def forecast_ahead(model: Model, state: State, future: Rows) -> Array:
 
 def direct_signals(model: Model, design: Design, trace: Trace) -> Signals:
     n_sites, differences = len(model["variance"]), model["differences"]
-    deviations = trace.signals[:, :n_sites]
-    series = np.zeros(deviations.shape[::-1])
-    series[:, len(differences) - 1 :] = apply_polynomial(differences, deviations).T
-    values, profile = np.ascontiguousarray(deviations.T), None
+    centred = trace.signals[:, :n_sites]
+    series = np.zeros(centred.shape[::-1])
+    series[:, len(differences) - 1 :] = apply_polynomial(differences, centred).T
+    values, profile = np.ascontiguousarray(centred.T), None
     if model["level"]["profiles"]:
         length = len(trace.signals) + design["horizon"]
         clock = clock_at(trace.rows.timeline, trace.rows.start - trace.n_past, length)

@@ -34,6 +34,11 @@ _SHRINKAGES = (10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0, 10_000.0, 30_000.0, Non
 _LARGEST_ALL_PAIRS = 1000
 # t-statistics of the held-out gain: to overturn a test or the user's weights, and to add an option.
 _STRONG, _FAIR = 2.0, 1.0
+_AGAINST_GIVEN_WEIGHTS = 2.5
+_AGAINST_UNIT_ROOT = 3.0  # a held-out fifth sees little of the long leads at which a root matters
+_CLEAR_DRIFT = 3.0  # standard errors
+_MAE_SHARE = 0.25  # a gain in MAE counts for this much of the same gain in RMSE
+_LEAST_ROBUST_GAIN = 0.00125  # of the RMSE; below it, Huber's loss is not worth its slower fit
 
 
 class Search:
@@ -142,13 +147,13 @@ class Search:
         if d:
             # The mean difference is a drift if it stands well clear of its standard error.
             count = (~np.isnan(series)).sum(axis=0)
-            clear = count * column_means(series) ** 2 > 9 * column_means(series**2)
+            clear = count * column_means(series) ** 2 > _CLEAR_DRIFT**2 * column_means(series**2)
             drift = bool(clear.mean() > 0.5)
             options: dict[str, Params] = {
                 f"d={d}": {"order": (p, d, 0), "drift": drift},
                 f"d={d - 1}": {"order": (p, d - 1, 0)},
             }
-            self._contest("differencing", options, _STRONG + 1)
+            self._contest("differencing", options, _AGAINST_UNIT_ROOT)
         times = ("not differenced", "differenced once", "differenced twice")
         reason = "tests find most sites stationary" if not d else "tests find a unit root"
         if self.params["order"][1] != d:
@@ -161,7 +166,10 @@ class Search:
         plain = "given weights" if self.given else "no neighbours"
         learned = {"learn_weights": True, "spatial_order": 1}
         options: dict[str, Params] = {plain: {}, "learned weights": learned}
-        if self._contest("weights", options, _STRONG + 0.5 if self.given else _STRONG)[0] != plain:
+        if (
+            self._contest("weights", options, _AGAINST_GIVEN_WEIGHTS if self.given else _STRONG)[0]
+            != plain
+        ):
             found = "strengths on the given links" if self.given else "neighbours"
             self.notes.append(f"It learned {found} from lead and lag, which beat using {plain}.")
 
@@ -260,10 +268,10 @@ class Search:
         self._choose_loss(plain, trials.score(groups, shrinkage, robust=True))
 
     def _choose_loss(self, plain: Score, robust: Score) -> None:
-        # A gain in MAE counts for a quarter of the same gain in RMSE.
-        adopted = (
-            4 * robust.rmse * plain.mae + robust.mae * plain.rmse < 4.995 * plain.rmse * plain.mae
-        )
+        gain = (plain.rmse - robust.rmse) * plain.mae + _MAE_SHARE * (
+            plain.mae - robust.mae
+        ) * plain.rmse
+        adopted = gain > _LEAST_ROBUST_GAIN * plain.rmse * plain.mae
         self._record("loss", "squared", not adopted, rmse=plain.rmse, mae=plain.mae)
         self._record("loss", "huber", adopted, rmse=robust.rmse, mae=robust.mae)
         if adopted:

@@ -1,17 +1,18 @@
-"""A forecaster that searches for a model and then answers through it."""
+"""The base of forecasters that answer through others."""
 
 from typing import Any, Self
 
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skspacetime._core.forecaster import ForecasterTags
+from skspacetime._core.forecaster import ForecasterTags, r_squared
 from skspacetime._core.storage import Stored
+from skspacetime._core.table import as_table
 from skspacetime._core.typing import Data
 
 
-class SearchingForecaster(Stored, ForecasterTags, BaseEstimator):
-    """A subclass's ``fit`` searches, then hands the fitted winner to ``_adopt``."""
+class ForecasterWrapper(Stored, ForecasterTags, BaseEstimator):
+    """A subclass's ``fit`` hands its fitted leader to ``_adopt``. ``_chosen`` is what answers."""
 
     def _adopt(self, winner: Any) -> None:
         self.best_estimator_ = winner
@@ -52,4 +53,12 @@ class SearchingForecaster(Stored, ForecasterTags, BaseEstimator):
 
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
-        return self._chosen().score(X, y, sample_weight=sample_weight)
+        predicted, leader = as_table(self.predict(X)).values, leading(self)
+        return r_squared(leader._truth(leader._locate(X), y), predicted, sample_weight)
+
+
+def leading(model: Any) -> Any:
+    """For a wrapper, the fitted forecaster whose layout it shares."""
+    while isinstance(model, ForecasterWrapper) and hasattr(model, "best_estimator_"):
+        model = model.best_estimator_
+    return model

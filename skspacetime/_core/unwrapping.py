@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from skspacetime._core.delegation import SearchingForecaster
 from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.typing import Data
+from skspacetime._core.wrapper import ForecasterWrapper
 
 
 def unwrap(estimator: Any, *, open_all: bool = False) -> tuple[list[Any], Any]:
@@ -21,7 +21,7 @@ def unwrap(estimator: Any, *, open_all: bool = False) -> tuple[list[Any], Any]:
     transformers: list[Any] = []
     while True:
         estimator = thawed(estimator)
-        if isinstance(estimator, BaseForecaster | SearchingForecaster) and not open_all:
+        if isinstance(estimator, BaseForecaster | ForecasterWrapper) and not open_all:
             return transformers, estimator
         if isinstance(estimator, Pipeline):
             ours = isinstance(estimator, BaseForecaster)
@@ -41,13 +41,6 @@ def thawed(estimator: Any) -> Any:
     while is_frozen(estimator):
         estimator = estimator.estimator
     return estimator
-
-
-def leading(model: Any) -> Any:
-    """For one of our searches, the fitted forecaster whose layout it shares."""
-    while isinstance(model, SearchingForecaster) and hasattr(model, "best_estimator_"):
-        model = thawed(model.best_estimator_)
-    return model
 
 
 def flatten(steps: list[tuple[str, Any]]) -> list[Any]:

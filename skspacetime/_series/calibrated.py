@@ -1,0 +1,199 @@
+"""``intervals="calibrated"`` for any forecaster."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from skspacetime._core.estimator import Located
+from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.gaps import carry_forward
+from skspacetime._core.params import check_choice
+from skspacetime._core.rows import Rows
+from skspacetime._core.sampling import spread_evenly
+from skspacetime._core.table import Table, column_means, wrap
+from skspacetime._core.typing import Array, Data
+from skspacetime._series.calibration import measure_leads, usual_errors
+from skspacetime._series.growth import at_leads, last_power, rising_curves
+from skspacetime._series.holdout import held_out_start, seed_late_sites
+from skspacetime._series.intervals import (
+    LONGEST_GAP,
+    Calibration,
+    Tracker,
+    Tracking,
+    latest,
+    offsets,
+    phase_factor,
+    relative_to,
+    untracked,
+)
+from skspacetime._series.seasons import find_season, likely_periods
+
+_MEASURED_LEADS = 48
+_FORGOTTEN_AFTER = 2000  # rows of a gap, by when recent errors have no weight left
+
+
+class CalibratedForecaster(BaseForecaster):
+    """Adds the parameter ``intervals`` to a forecaster, and needs nothing from it but forecasts.
+
+    A twin is fitted without the last rows. Its errors on them give the size and shape of the
+    intervals at the horizon, and its paths from some origins how they grow with the lead.
+    """
+
+    intervals: str
+    _own_intervals = "own"
+    _errors_are_relative = False  # to the forecast, as those of durations are
+    _most_held_out = 5000
+    _n_origins = 60
+
+    _error_model_: Calibration | None = None
+    _tracking_: Tracking
+
+    def _fit_tables(self, table: Table, target: Table | None, **params: Any) -> Located:
+        choice = check_choice("intervals", self.intervals, (self._own_intervals, "calibrated"))
+        located = super()._fit_tables(table, target, **params)
+        if choice == "calibrated":
+            with np.errstate(all="ignore"):
+                self._measure_held_out(located)
+        return located
+
+    def update(self, X: Data, y: Data = None) -> Self:
+        if self._error_model_ is None:
+            return super().update(X)
+        tracking = self._tracked(self._error_model_, self._locate(X, must_be_new=True))[1].after
+        super().update(X)
+        self._tracking_ = tracking
+        return self
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        self._tracking_ = self._untracked()
+
+    def _rolling_interval(self, located: Located, coverage: float) -> Sequence[Array]:
+        if (calibration := self._error_model_) is None:
+            return self._rolling_bounds(located, coverage)
+        centre, tracker = self._tracked(calibration, located)
+        leads = np.array([self._horizon_])
+        return self._around(calibration, centre, located.rows, leads, tracker.origin, coverage)
+
+    def _onward_interval(self, future: Rows, coverage: float) -> Sequence[Array]:
+        if (calibration := self._error_model_) is None:
+            return self._onward_bounds(future, coverage)
+        leads, origin = np.arange(1, len(future) + 1), latest(self._tracking_)
+        return self._around(calibration, self._onward(future), future, leads, origin, coverage)
+
+    def _around(
+        self,
+        calibration: Calibration,
+        centre: Array,
+        rows: Rows,
+        leads: Array,
+        origin: Tracking,
+        coverage: float,
+    ) -> Sequence[Array]:
+        with np.errstate(all="ignore"):
+            below, above = offsets(calibration, self._deviations, rows, leads, origin, coverage)
+            if self._errors_are_relative:
+                return centre * np.maximum(1 + below, 0), centre * (1 + above)
+            return centre + below, centre + above
+
+    def _errors_of(self, values: Array, centre: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return values / centre - 1 if self._errors_are_relative else values - centre
+
+    def _untracked(self) -> Tracking:
+        return untracked(self._horizon_, len(self.series_columns_))
+
+    def _tracked(self, calibration: Calibration, located: Located) -> tuple[Array, Tracker]:
+        """The forecasts of the rows, and what their errors have taught."""
+        tracking, rows = self._untracked(), located.rows
+        if located.placement.continues:
+            tracking = self._tracking_
+            skipped = min(rows.start - self._history_["n_seen"], _FORGOTTEN_AFTER + self._horizon_)
+            if skipped:
+                gap = self._blank(rows.start - skipped, skipped)
+                tracking = self._follow(calibration, tracking, gap, gap.values).after
+        centre = self._rolling(located)
+        return centre, self._follow(
+            calibration, tracking, rows, self._errors_of(rows.values, centre)
+        )
+
+    def _follow(
+        self, calibration: Calibration, before: Tracking, rows: Rows, errors: Array
+    ) -> Tracker:
+        tracker = Tracker(before, rows)
+        tracker.follow_sizes(calibration, errors)
+        tracker.follow_misses(calibration, self._deviations, lambda: errors)
+        return tracker
+
+    def _deviations(self, steps: int) -> Array:
+        sizes, n = self._size_by_lead_, len(self._size_by_lead_)
+        power = last_power(sizes[(n - 1) // 2], sizes[-1], 1)
+        return at_leads(np.arange(1, n + 1), sizes, np.arange(1, steps + 1), power)
+
+    def _measure_held_out(self, located: Located) -> None:
+        table, rows, horizon = located.table, located.rows, self._horizon_
+        split = max(
+            held_out_start(rows, horizon + 2, horizon), len(rows) - self._most_held_out - horizon
+        )
+        positions = located.given(np.arange(len(rows)))
+        split = int(positions[np.searchsorted(positions, split) - 1]) + 1
+
+        def given(first: int, stop: int) -> Data:
+            span = slice(*np.searchsorted(positions, [first, stop]))
+            values, index = table.values[span], None if table.index is None else table.index[span]
+            if not first:
+                values = seed_late_sites(
+                    values, lambda at: carry_forward(table.values[::-1, at])[-1]
+                )[0]
+            return wrap(values, index, table.columns, 2)
+
+        twin = clone(self).set_params(intervals=self._own_intervals)
+        try:
+            twin.fit(given(0, split))
+        except ValueError as error:
+            raise ValueError(
+                f"intervals='calibrated' also fits the first {split:,} rows alone: {error}"
+            ) from error
+        errors = np.full(rows.values.shape, np.nan)
+        # Located as new rows, so that none can be taken for a replay of the twin's own.
+        held_out = twin._locate(given(split, len(rows)), must_be_new=True)
+        errors[held_out.rows.start :] = self._errors_of(
+            held_out.rows.values, twin._rolling(held_out)
+        )
+        errors[np.isinf(errors)] = np.nan
+
+        usual = column_means(abs(errors))
+        periods = () if self._rows_are_events else likely_periods(find_season(None, rows), rows)
+        calibration = usual_errors(abs(errors[split:]), usual, rows[split:], periods)
+        scale = np.broadcast_to(usual * phase_factor(calibration, rows), errors.shape)
+        self._size_by_lead_ = rising_curves(
+            self._path_errors(twin, given, rows, positions[positions >= split - 1], scale),
+            abs(errors / scale),
+            horizon,
+        )
+        deviation = calibration["deviation"] = self._deviations(horizon + LONGEST_GAP)
+        origins = np.arange(max(split - horizon, 0), len(rows) - horizon)
+        by_lead = [(horizon, errors[origins + horizon])]
+        size, calibration["quantiles"] = measure_leads(calibration, rows, errors, origins, by_lead)
+        calibration["size"] = size * relative_to(deviation[0], deviation[horizon - 1])
+        self._error_model_ = calibration
+        self._tracking_ = self._follow(calibration, self._untracked(), rows, errors).after
+
+    def _path_errors(
+        self, twin: Self, given: Any, rows: Rows, origins: Array, scale: Array
+    ) -> Array:
+        """The twin's absolute errors over ``scale``, as (origins, leads, sites)."""
+        steps = min(max(_MEASURED_LEADS, self._horizon_), (len(rows) - origins[0]) // 2)
+        origins = origins[origins + steps < len(rows)]
+        sizes, seen = [], origins[0]
+        for origin in origins[spread_evenly(self._n_origins, len(origins))]:
+            if origin > seen:
+                twin.update(given(seen + 1, origin + 1))
+            future, seen = rows[origin + 1 : origin + 1 + steps], origin
+            blank = replace(future, values=future.values * np.nan, complete=False)
+            errors = self._errors_of(future.values, twin._onward(blank))
+            sizes.append(abs(errors) / scale[origin + 1 : origin + 1 + steps])
+        return np.array(sizes)
