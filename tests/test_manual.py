@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from skspacetime.datasets import make_access_point_load
+from tests.contract.estimators import public_estimator_classes
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -60,3 +61,9 @@ def test_an_example_runs(command, expected, monkeypatch, capsys):
 
 def test_every_example_is_run():
     assert {path.name for path in ROOT.glob("examples/*.py")} == {c.split()[0] for c, _ in EXAMPLES}
+
+
+@pytest.mark.parametrize("cls", public_estimator_classes(), ids=lambda cls: cls.__name__)
+def test_an_estimator_states_its_equation_and_its_relatives(cls):
+    assert "See Also" in cls.__doc__
+    assert ".. math::" in cls.__doc__ or cls.__name__ == "SktimeForecaster"

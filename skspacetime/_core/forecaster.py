@@ -17,14 +17,13 @@ from skspacetime._core.params import check_cells, check_float, check_int, check_
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
 from skspacetime._core.rows import Rows
+from skspacetime._core.scoring import r_squared
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import (
     Table,
     as_table,
     as_tables,
-    column_means,
     require_observations,
-    row_weights,
     wrap,
 )
 from skspacetime._core.timeline import index_at, is_compatible, is_time
@@ -33,7 +32,6 @@ from skspacetime.exceptions import InstabilityWarning
 
 _CALIBRATION_ROWS = 5000
 _OVERFLOW = 1e300
-_HUGE_ERROR = 1e140
 
 
 class _Output(TypedDict):
@@ -390,27 +388,6 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         if output["pandas"] and self._columns_ is not None:
             index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))
         return wrap(values, index, output["columns"], output["ndim"] or self._ndim_)
-
-
-def r_squared(observed: Array, predicted: Array, sample_weight: Data = None) -> float:
-    """R² over the observed values, averaged over the columns that have some."""
-    if observed.shape != predicted.shape:
-        raise ValueError(f"y has shape {observed.shape}, but the forecasts {predicted.shape}.")
-    seen = ~np.isnan(observed)
-    if not seen.any():
-        raise ValueError("There is no observed value to score against.")
-    weight = seen * (1.0 if sample_weight is None else row_weights(sample_weight, len(seen)))
-    centred = np.nan_to_num(observed - column_means(observed))
-    centred -= (weight * centred).sum(axis=0) / np.maximum(weight.sum(axis=0), 1e-300)
-    total = (weight * centred**2).sum(axis=0)
-    # An explosive model scores very badly, but finitely.
-    errors = np.clip(np.nan_to_num(observed - predicted), -_HUGE_ERROR, _HUGE_ERROR)
-    left = (weight * errors**2).sum(axis=0)
-    # As in scikit-learn, a constant scores 1 if it is forecast (to rounding) and 0 if not.
-    missed = left > 1e-20 * np.nansum(observed**2, axis=0)
-    with np.errstate(over="ignore"):
-        unexplained = np.divide(left, total, out=missed.astype(float), where=total > 0)
-        return float(1 - min(unexplained[seen.any(axis=0)].mean(), _OVERFLOW))
 
 
 def _finite(values: Array) -> Array:

@@ -5,7 +5,8 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skspacetime._core.forecaster import ForecasterTags, r_squared
+from skspacetime._core.forecaster import ForecasterTags
+from skspacetime._core.scoring import r_squared
 from skspacetime._core.storage import Stored
 from skspacetime._core.table import as_table
 from skspacetime._core.typing import Data

@@ -17,10 +17,15 @@ from skspacetime.exceptions import InstabilityWarning
 
 
 class ACDRegressor(DurationModel):
-    """The autoregressive conditional duration model, fitted by maximum likelihood.
+    r"""The autoregressive conditional duration model, fitted by maximum likelihood.
 
     Rows are events, and ``predict`` returns each one's expected duration ψ. Several columns are
     independent runs, such as sites or days, padded with NaN; they share one set of parameters.
+
+    With independent errors ε of mean one, the linear form is
+
+    .. math:: x_i = \psi_i \epsilon_i, \quad \psi_i = \omega + \sum_m \alpha_m x_{i-m}
+        + \sum_n \beta_n \psi_{i-n}
 
     Parameters
     ----------
@@ -47,8 +52,7 @@ class ACDRegressor(DurationModel):
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
-        From the fitted distribution, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the fitted distribution, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -66,6 +70,15 @@ class ACDRegressor(DurationModel):
     loglik_, aic_, bic_ : float
     n_events_ : int
         How many durations are in the likelihood.
+
+    See Also
+    --------
+    WACDRegressor, ThresholdACD
+
+    References
+    ----------
+    Vlahogianni, Karlaftis and Kepaptsoglou, "Nonlinear Autoregressive Conditional Duration Models
+    for Traffic Congestion Estimation", 2011.
 
     Examples
     --------
@@ -121,9 +134,13 @@ class ACDRegressor(DurationModel):
 
 
 class WACDRegressor(ACDRegressor):
-    """:class:`ACDRegressor` with Weibull errors, whose hazard rises if ``shape_`` exceeds 1.
+    r""":class:`ACDRegressor` with Weibull errors, whose hazard rises if ``shape_`` exceeds 1.
 
     The fitted attributes are those of :class:`ACDRegressor`.
+
+    Given its expectation ψ and the shape k, a duration outlasts x with the chance
+
+    .. math:: \exp\{-[\Gamma(1 + 1/k)\, x / \psi]^k\}
 
     Parameters
     ----------
@@ -140,6 +157,15 @@ class WACDRegressor(ACDRegressor):
         How many events ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
         As for :class:`ACDRegressor`.
+
+    See Also
+    --------
+    ACDRegressor, ThresholdACD
+
+    References
+    ----------
+    Vlahogianni, Karlaftis and Kepaptsoglou, "Nonlinear Autoregressive Conditional Duration Models
+    for Traffic Congestion Estimation", 2011.
 
     Examples
     --------

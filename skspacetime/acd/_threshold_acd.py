@@ -36,11 +36,15 @@ _EVENTS_PER_PARAMETER = 5
 
 
 class ThresholdACD(DurationModel):
-    """A Weibull ACD model whose coefficients and shape depend on an earlier duration.
+    r"""A Weibull ACD model whose coefficients and shape depend on an earlier duration.
 
     An event is in regime ``j`` if the duration ``delay`` events before it is above
     ``thresholds_[j - 1]`` and at most ``thresholds_[j]``. No regime has to be stationary, and an
     intercept may be negative; ψ is kept above a floor on any data.
+
+    In regime j,
+
+    .. math:: \psi_i = \omega_j + \sum_m \alpha_{jm} x_{i-m} + \sum_n \beta_{jn} \psi_{i-n}
 
     Parameters
     ----------
@@ -69,8 +73,7 @@ class ThresholdACD(DurationModel):
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
-        From the fitted distribution, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the fitted distribution, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -88,6 +91,15 @@ class ThresholdACD(DurationModel):
         Every parameter's "estimate", "std_error" and "robust_std_error", given the thresholds.
     loglik_, aic_, bic_ : float
     n_events_ : int
+
+    See Also
+    --------
+    WACDRegressor : The same with one regime.
+
+    References
+    ----------
+    Vlahogianni, Karlaftis and Kepaptsoglou, "Nonlinear Autoregressive Conditional Duration Models
+    for Traffic Congestion Estimation", 2011.
 
     Examples
     --------

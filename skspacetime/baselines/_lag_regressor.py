@@ -21,10 +21,14 @@ _PROBED_VALUES = 2000
 
 
 class LagRegressor(WindowForecaster):
-    """Make a forecaster of a regressor, by giving it each series' own past values.
+    r"""Make a forecaster of a regressor, by giving it each series' own past values.
 
     One regressor serves all series, each standardised by its training mean and deviation. It
     learns the next row; further rows are reached by feeding its forecasts back.
+
+    For the regressor f, the lags k and the standardised values z,
+
+    .. math:: \hat z_t = f(z_{t-k_1}, z_{t-k_2}, \dots)
 
     Parameters
     ----------
@@ -41,8 +45,7 @@ class LagRegressor(WindowForecaster):
     max_samples : int or None, default=200_000
         At most so many (row, series) pairs are trained on, evenly spread.
     intervals : {"own", "calibrated"}, default="own"
-        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -50,6 +53,15 @@ class LagRegressor(WindowForecaster):
         Its features are in the order of ``lags_``.
     lags_ : ndarray of int
     mean_, scale_ : ndarray of shape (series,)
+
+    See Also
+    --------
+    skspacetime.compose.from_sktime : Makes one of ours of an sktime forecaster.
+
+    References
+    ----------
+    Clark, Grant-Muller and Chen, "Using Nonparametric Tests to Evaluate Traffic Forecasting
+    Performance", 2002.
 
     Examples
     --------

@@ -25,10 +25,14 @@ class _ReestimatingState(WindowState):
 
 
 class LogDifferenceForecaster(WindowForecaster):
-    """AR(1) on log differences, per series: the ARIMA model of Clark, Grant-Muller and Chen.
+    r"""AR(1) on log differences, per series: the ARIMA model of Clark, Grant-Muller and Chen.
 
     The forecast growth rate is ``ar_`` times the last one. It has no drift, which on traffic
     would only compound a chance difference between the first and last training rows.
+
+    With the coefficient φ,
+
+    .. math:: \ln(\hat x_{t+1} / x_t) = \phi \ln(x_t / x_{t-1})
 
     Parameters
     ----------
@@ -38,8 +42,7 @@ class LogDifferenceForecaster(WindowForecaster):
         Estimate the coefficient anew at every row, from all rows up to it, as the paper does. Gaps
         are still bridged with ``ar_``.
     intervals : {"own", "calibrated"}, default="own"
-        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -48,6 +51,15 @@ class LogDifferenceForecaster(WindowForecaster):
     shift_ : ndarray of shape (series,)
         Added before taking logarithms. It is zero for a positive series; otherwise it lifts the
         minimum to a tenth of the range.
+
+    See Also
+    --------
+    skspacetime.starima.STARIMAForecaster : Any order, with neighbours.
+
+    References
+    ----------
+    Clark, Grant-Muller and Chen, "Using Nonparametric Tests to Evaluate Traffic Forecasting
+    Performance", 2002.
 
     Examples
     --------

@@ -10,7 +10,11 @@ from skspacetime.baselines._window import WindowForecaster
 
 
 class MovingAverageForecaster(WindowForecaster):
-    """Forecast every later row by the mean of the last ``window`` rows.
+    r"""Forecast every later row by the mean of the last ``window`` rows.
+
+    For a window of w rows and any lead h,
+
+    .. math:: \hat x_{t+h} = (x_t + \dots + x_{t-w+1}) / w
 
     Parameters
     ----------
@@ -19,13 +23,21 @@ class MovingAverageForecaster(WindowForecaster):
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
-        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
     mean_ : ndarray of shape (series,)
         The training mean, which stands in for rows before the first.
+
+    See Also
+    --------
+    NaiveForecaster
+
+    References
+    ----------
+    Clark, Grant-Muller and Chen, "Using Nonparametric Tests to Evaluate Traffic Forecasting
+    Performance", 2002.
 
     Examples
     --------

@@ -20,7 +20,11 @@ class _State(TypedDict):
 
 
 class NaiveForecaster(CalibratedForecaster):
-    """Repeat the last observed value, or the last one at the same seasonal phase.
+    r"""Repeat the last observed value, or the last one at the same seasonal phase.
+
+    For a season of s rows, the forecast h rows ahead is
+
+    .. math:: \hat x_{t+h} = x_{t + h - s \lceil h / s \rceil}
 
     Parameters
     ----------
@@ -29,13 +33,21 @@ class NaiveForecaster(CalibratedForecaster):
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
-        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
     mean_ : ndarray of shape (series,)
         The training mean, which stands in until a value has been seen.
+
+    See Also
+    --------
+    MovingAverageForecaster
+
+    References
+    ----------
+    Clark, Grant-Muller and Chen, "Using Nonparametric Tests to Evaluate Traffic Forecasting
+    Performance", 2002.
 
     Examples
     --------

@@ -47,7 +47,7 @@ class _SetByFit:
 
 
 class ForecastPipeline(CalibratedForecaster, Pipeline):
-    """A scikit-learn ``Pipeline`` that undoes its transformers on the way out.
+    r"""A scikit-learn ``Pipeline`` that undoes its transformers on the way out.
 
     It is a forecaster like any other: predictions, forecasts, intervals, residuals and updates are
     in the units of ``X``, or of ``y`` if that is given. A step that only filters, such as SSA or an
@@ -56,6 +56,10 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
     Unlike a plain ``Pipeline`` it fits clones of its steps, so that a failed fit changes nothing.
     Once it is fitted, ``pipeline[-1]`` and ``named_steps`` give the fitted ones; change parameters
     through the pipeline's ``set_params``.
+
+    For the transformers T and the forecaster f,
+
+    .. math:: \hat x = T_1^{-1} \cdots T_n^{-1} f(T_n \cdots T_1 x)
 
     Parameters
     ----------
@@ -76,6 +80,15 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
     ----------
     steps_ : list of (str, estimator)
         The fitted steps.
+
+    See Also
+    --------
+    make_trend_forecaster : A ready-made one for load.
+
+    References
+    ----------
+    Tzagkarakis, Papadopouli and Tsakalides, "Trend Forecasting based on Singular Spectrum Analysis
+    of Traffic Workload in a Large-Scale Wireless LAN".
 
     Examples
     --------

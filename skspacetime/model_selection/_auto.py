@@ -29,11 +29,15 @@ _LEAST_ERRORS = 30
 
 
 class AutoForecaster(ForecasterWrapper):
-    """Cross-validate several forecasters, then answer with the best or with a blend.
+    r"""Cross-validate several forecasters, then answer with the best or with a blend.
 
     The blend's weights minimise the out-of-fold error. They are set apart for ``horizon`` and for
     short, middle and long lead times, since the best model one step ahead is seldom the best two
     days ahead. Intervals are the same blend of the members' bounds.
+
+    With shares w that sum to one at each lead h, over the members m,
+
+    .. math:: \hat x_{t+h} = \sum_m w_{mh}\, \hat x^{(m)}_{t+h}
 
     Parameters
     ----------
@@ -55,8 +59,7 @@ class AutoForecaster(ForecasterWrapper):
     time_budget : float, optional
         Seconds after which no further candidate fit starts.
     intervals : {"own", "calibrated"}, default="own"
-        From the members as they are, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the members as they are, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -69,6 +72,10 @@ class AutoForecaster(ForecasterWrapper):
     leaderboard_ : DataFrame
         The candidates' out-of-fold errors, best first.
     failures_ : dict of str to str
+
+    See Also
+    --------
+    compare : The same contest, with its tests.
 
     Examples
     --------
@@ -172,8 +179,10 @@ class AutoForecaster(ForecasterWrapper):
 
 
 def _with(model: Any, intervals: str) -> Any:
-    is_wanted = intervals == "calibrated" and "intervals" in model.get_params()
-    return clone(model).set_params(intervals=intervals) if is_wanted else model
+    """A pipeline's last step is calibrated, so that the bounds keep the shape of its transforms."""
+    name = f"{model.steps[-1][0]}__intervals" if isinstance(model, Pipeline) else "intervals"
+    is_wanted = intervals == "calibrated" and name in model.get_params()
+    return clone(model).set_params(**{name: intervals}) if is_wanted else model
 
 
 def _with_forecast(models: Any) -> Any:

@@ -43,15 +43,16 @@ class _State(TypedDict):
 
 
 class NLMSForecaster(CalibratedForecaster):
-    """A linear filter over each series' last values, whose weights follow its own errors.
-
-    After each row, normalised least mean squares moves the weights ``w`` on the window ``x`` by
-    ``step_size * error * x / (floor_ + x @ x)``. ``predict`` adapts as it goes, on a copy.
+    r"""A linear filter over each series' last values, whose weights follow its own errors.
 
     Forecasts beyond one step feed back through weights whose roots are pulled inside the unit
     circle, and stay within half a range of the values seen, so no step size makes them explode.
     One-step forecasts stay within ten ranges.
-    Intervals are quantiles of the filter's own training errors at each lead time.
+    ``predict`` adapts as it goes, on a copy.
+
+    After each row, its error e moves the weights w on the window x, by the step size μ:
+
+    .. math:: w \leftarrow w + \mu\, e\, x / (\text{floor} + x^\top x)
 
     Parameters
     ----------
@@ -78,8 +79,7 @@ class NLMSForecaster(CalibratedForecaster):
     epsilon : float, default=0.001
         The floor of the denominator, as a share of its usual size.
     intervals : {"own", "calibrated"}, default="own"
-        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -88,6 +88,15 @@ class NLMSForecaster(CalibratedForecaster):
         From order 1 up, relative to order 0. None if the order was given.
     mean_, floor_ : ndarray of shape (series,)
         What is subtracted, and the floor in the squared units of ``X``.
+
+    See Also
+    --------
+    skspacetime.compose.make_trend_forecaster : Runs it on SSA's trend and residual.
+
+    References
+    ----------
+    Tzagkarakis, Papadopouli and Tsakalides, "Trend Forecasting based on Singular Spectrum Analysis
+    of Traffic Workload in a Large-Scale Wireless LAN".
 
     Examples
     --------

@@ -18,12 +18,16 @@ _EXPONENT_RANGE = -18.0, 100.0  # of power * log(x): precision is lost below, th
 
 
 class BoxCox(BaseTransformer):
-    """Damp the spikes of load by the power transform ``(x ** lmbda - 1) / lmbda``.
+    r"""Damp the spikes of load by a power transform.
 
     Each column gets its own power. Beyond a tenth of the smallest and ten times the largest
     training value the curve goes on as a straight line, so that a first zero has a transform and
     every forecast has a finite inverse. The inverse of a column that was never negative in
     training is never negative. NaN stays NaN, and rows need not be evenly spaced.
+
+    With the logarithm as its limit at λ = 0, the transform is
+
+    .. math:: (x^\lambda - 1) / \lambda
 
     Parameters
     ----------
@@ -42,6 +46,15 @@ class BoxCox(BaseTransformer):
     ----------
     lambdas_, shift_, scale_ : ndarray of shape (series,)
         The output is ``boxcox((X + shift_) / scale_, lambdas_)``.
+
+    See Also
+    --------
+    SeasonalStandardizer
+
+    References
+    ----------
+    Tzagkarakis, Papadopouli and Tsakalides, "Trend Forecasting based on Singular Spectrum Analysis
+    of Traffic Workload in a Large-Scale Wireless LAN".
 
     Examples
     --------

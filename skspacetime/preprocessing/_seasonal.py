@@ -35,10 +35,14 @@ class _State(TypedDict):
 
 
 class SeasonalStandardizer(BaseTransformer):
-    """Subtract the mean and divide by the standard deviation of each hour of the day.
+    r"""Subtract the mean and divide by the standard deviation of each hour of the day.
 
     The cycle may have any length. With dates, the phase follows the local clock and phase 0 starts
     on a Monday at midnight; otherwise the first training row has phase 0. NaN stays NaN.
+
+    With h(t) the phase of row t, the output is
+
+    .. math:: (x_t - \mu_{h(t)}) / \sigma_{h(t)}
 
     Parameters
     ----------
@@ -72,6 +76,15 @@ class SeasonalStandardizer(BaseTransformer):
         The training mean at each phase of the longest cycle; if stretched, from the first row on.
     scale_ : ndarray of shape (phases, series)
         The deviation at each phase of the shortest. A phase without spread takes the column's.
+
+    See Also
+    --------
+    BoxCox
+
+    References
+    ----------
+    Tzagkarakis, Papadopouli and Tsakalides, "Trend Forecasting based on Singular Spectrum Analysis
+    of Traffic Workload in a Large-Scale Wireless LAN".
 
     Examples
     --------

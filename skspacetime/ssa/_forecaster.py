@@ -27,10 +27,14 @@ _EXPLOSIVE = 10.0  # growth over a window, or over 100 rows if that is longer
 
 
 class SSAForecaster(BaseSSA, CalibratedForecaster):
-    """Continue the leading components of each series, by singular spectrum analysis.
+    r"""Continue the leading components of each series, by singular spectrum analysis.
 
     A sum of trends and cycles obeys a linear recurrence, which its components reveal. Each forecast
     applies it to the rows known at its origin. This suits regular series and long leads.
+
+    With π the last entries of the selected eigenvectors and U the rest, the recurrence is
+
+    .. math:: x_t = (x_{t-L+1}, \dots, x_{t-1})\, U \pi / (1 - \pi^\top \pi)
 
     Parameters
     ----------
@@ -49,8 +53,7 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
     solver, max_components, alpha, fallback_share, max_frequency
         As in :class:`SSATransformer`.
     intervals : {"own", "calibrated"}, default="own"
-        From the training errors, or :ref:`calibrated <intervals>` on held-out rows and
-        corrected as new rows come in.
+        From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
 
     Attributes
     ----------
@@ -59,6 +62,15 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
     rule_ : ndarray of shape (series,)
         "error" for ``n_components="auto"``. This and the other attributes of the basis are as in
         :class:`SSATransformer`.
+
+    See Also
+    --------
+    SSATransformer, NLMSForecaster
+
+    References
+    ----------
+    Tzagkarakis, Papadopouli and Tsakalides, "Trend Forecasting based on Singular Spectrum Analysis
+    of Traffic Workload in a Large-Scale Wireless LAN".
 
     Examples
     --------

@@ -16,12 +16,16 @@ from skspacetime.ssa._hankel import reconstruct
 
 
 class SSATransformer(BaseSSA, BaseTransformer):
-    """Keep the leading components of each series, by singular spectrum analysis.
+    r"""Keep the leading components of each series, by singular spectrum analysis.
 
     ``fit`` finds the main shapes in each column's windows. ``transform`` projects the window that
     ends in each row on them and returns its last value, so no row depends on a later one. Gaps are
     bridged by the components' own forecast. The series are not centred: the level of a positive
     one is its first component.
+
+    For a window of L rows and the selected eigenvectors U, the output is
+
+    .. math:: \tilde x_t = \bigl[U U^\top (x_{t-L+1}, \dots, x_t)^\top\bigr]_L
 
     Parameters
     ----------
@@ -79,6 +83,15 @@ class SSATransformer(BaseSSA, BaseTransformer):
     mean_ : ndarray of shape (series,)
         Stands in for the rows before the first.
     solver_ : str
+
+    See Also
+    --------
+    SSAForecaster : Continues the components.
+
+    References
+    ----------
+    Tzagkarakis, Papadopouli and Tsakalides, "Trend Forecasting based on Singular Spectrum Analysis
+    of Traffic Workload in a Large-Scale Wireless LAN".
 
     Examples
     --------

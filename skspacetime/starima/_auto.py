@@ -21,11 +21,15 @@ _TRIAL_COLUMNS = ["stage", "candidate", "chosen", "rmse", "mae", "bic", "residua
 
 
 class AutoSTARIMA(ForecasterWrapper):
-    """Identify, estimate and check a :class:`STARIMAForecaster`, and choose its options.
+    r"""Identify, estimate and check a :class:`STARIMAForecaster`, and choose its options.
 
     Differences come from stationarity tests and orders from a stepwise search by BIC. The seasonal
     profile, learned weights, direct stage, shrinkage and loss are chosen on the last fifth of the
     training rows. The winner is then fitted on all of them, with calibrated intervals.
+
+    For k terms and n values, with sites that share shocks counted as fewer, the orders minimise
+
+    .. math:: n \ln \hat\sigma^2 + k \ln n
 
     Parameters
     ----------
@@ -57,6 +61,15 @@ class AutoSTARIMA(ForecasterWrapper):
     trials_ : DataFrame
         One row per candidate: its stage, whether it was chosen, and what it was judged by. That is
         held-out RMSE and MAE, BIC relative to the chosen orders, or a share of the sites.
+
+    See Also
+    --------
+    STARIMAForecaster : The model, and its equation.
+
+    References
+    ----------
+    Zhou and Mitchell, "Spatial Autoregressive Models for Resource Demand Prediction in Mobile
+    Wireless Networks".
 
     Examples
     --------

@@ -37,7 +37,11 @@ _CHUNK_CELLS = 1_000_000
 
 
 class STARIMAForecaster(BaseForecaster):
-    """Space-time ARIMA: each site follows its own past and its neighbours'.
+    r"""Space-time ARIMA: each site follows its own past and its neighbours'.
+
+    With z the sites' differenced deviations from their level, and W₀ the identity,
+
+    .. math:: z_t = \sum_{k,l} \phi_{kl} W_l z_{t-k} + \sum_{k,l} \theta_{kl} W_l e_{t-k} + e_t
 
     Parameters
     ----------
@@ -120,6 +124,15 @@ class STARIMAForecaster(BaseForecaster):
         Of the recursion, conditional on its first rows.
     is_stationary_, is_invertible_ : bool
     n_iter_ : int
+
+    See Also
+    --------
+    AutoSTARIMA : Chooses the orders and options.
+
+    References
+    ----------
+    Zhou and Mitchell, "Spatial Autoregressive Models for Resource Demand Prediction in Mobile
+    Wireless Networks".
 
     Examples
     --------

@@ -53,12 +53,8 @@ def spearman_test(
         neighbours dependent, so the degrees of freedom shrink by Bartlett's formula at lag one.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the correlation under the alternative.
-    blocks : "auto", int or array-like of shape (time,), optional
-        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
-        rows, with these labels, or chosen from the days and the dependence.
-    pooled : bool, default=False
-        Give one result for the whole network, from blocks ("auto" unless given) that hold all
-        sites. Its statistic and effect size are the sites' mean effect size.
+    blocks, pooled
+        As in :func:`sign_test`.
 
     Returns
     -------
@@ -137,12 +133,8 @@ def direction_test(
         above 1 it is a normal approximation that allows for overlap.
     alternative : {"greater", "two-sided", "less"}, default="greater"
         The sign of the effect size under the alternative.
-    blocks : "auto", int or array-like of shape (time,), optional
-        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
-        rows, with these labels, or chosen from the days and the dependence.
-    pooled : bool, default=False
-        Give one result for the whole network, from blocks ("auto" unless given) that hold all
-        sites. Its statistic and effect size are the sites' mean effect size.
+    blocks, pooled
+        As in :func:`sign_test`.
 
     Returns
     -------
@@ -219,12 +211,8 @@ def pesaran_timmermann_test(
         and allows for overlap.
     alternative : {"greater", "two-sided", "less"}, default="greater"
         The sign of the effect size under the alternative.
-    blocks : "auto", int or array-like of shape (time,), optional
-        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
-        rows, with these labels, or chosen from the days and the dependence.
-    pooled : bool, default=False
-        Give one result for the whole network, from blocks ("auto" unless given) that hold all
-        sites. Its statistic and effect size are the sites' mean effect size.
+    blocks, pooled
+        As in :func:`sign_test`.
 
     Returns
     -------

@@ -108,12 +108,8 @@ def signed_rank_test(
         and allows for overlapping errors.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
-    blocks : "auto", int or array-like of shape (time,), optional
-        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
-        rows, with these labels, or chosen from the days and the dependence.
-    pooled : bool, default=False
-        Give one result for the whole network, from blocks ("auto" unless given) that hold all
-        sites. Its statistic and effect size are the sites' mean effect size.
+    blocks, pooled
+        As in :func:`sign_test`.
 
     Returns
     -------
@@ -168,12 +164,8 @@ def rank_sum_test(
         A row that is missing in either is skipped in both.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
-    blocks : "auto", int or array-like of shape (time,), optional
-        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
-        rows, with these labels, or chosen from the days and the dependence.
-    pooled : bool, default=False
-        Give one result for the whole network, from blocks ("auto" unless given) that hold all
-        sites. Its statistic and effect size are the sites' mean effect size.
+    blocks, pooled
+        As in :func:`sign_test`.
 
     Returns
     -------
@@ -214,12 +206,8 @@ def siegel_tukey_test(
         A row that is missing in either is skipped in both.
     alternative : {"two-sided", "greater", "less"}, default="two-sided"
         The sign of the effect size under the alternative.
-    blocks : "auto", int or array-like of shape (time,), optional
-        Take the p-value from blocks of time, so that it holds for dependent rows: of this many
-        rows, with these labels, or chosen from the days and the dependence.
-    pooled : bool, default=False
-        Give one result for the whole network, from blocks ("auto" unless given) that hold all
-        sites. Its statistic and effect size are the sites' mean effect size.
+    blocks, pooled
+        As in :func:`sign_test`.
     center : bool, default=False
         Subtract each series' median first, so that only spread is compared. The p-value is then
         approximate.

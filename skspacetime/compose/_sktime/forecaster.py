@@ -64,6 +64,10 @@ class SktimeForecaster(CalibratedForecaster):
         As fitted to the training rows: one per series that varies, or one for them all.
     follows_updates_ : bool
         Whether new rows change its forecasts without a refit.
+
+    See Also
+    --------
+    to_sktime : The other direction.
     """
 
     _keeps_rows = True
