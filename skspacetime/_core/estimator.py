@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -14,6 +14,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.blocks import blocks
 from skspacetime._core.grid import find_exog, place_rows, require_trainable
+from skspacetime._core.labels import locate
+from skspacetime._core.long_frames import PIVOT
 from skspacetime._core.params import list_some
 from skspacetime._core.placement import History, Placement, begin_history, extend_history, place
 from skspacetime._core.rows import Rows, blank_rows
@@ -133,7 +135,7 @@ class TimeEstimator(Stored, BaseEstimator):
 
     def _locate(self, X: Data, *, must_be_new: bool = False) -> Located:
         check_is_fitted(self)
-        table = as_table(X)
+        table = self._with_fitted_sites(as_table(X, events=self._rows_are_events))
         self._check_columns(table)
         placement = place(self._history_, table, must_be_new=must_be_new)
         state = self._state_at(placement.start) if placement.continues else self._initial_state()
@@ -152,30 +154,50 @@ class TimeEstimator(Stored, BaseEstimator):
     def _on_grid(self, table: Table, placement: Placement) -> Rows:
         return place_rows(table, placement, self._history_["timeline"], self._exog_columns_)
 
+    def _with_fitted_sites(self, table: Table) -> Table:
+        """A long frame lists its sites in any order, and leaves out those without a value."""
+        given, sites = table.given, self._columns_
+        if given is None or given.cells is None or sites is None or table.columns is None:
+            return table
+        places = locate(list(table.columns), list(sites))
+        if (places < 0).any():
+            raise ValueError(
+                f"The sites {list_some(table.columns[places < 0])} were not seen in fit. Was a "
+                f"long frame split by row, as scikit-learn's cross-validation does? {PIVOT}"
+            )
+        values = np.full((len(table.values), len(sites)), np.nan)
+        values[:, places] = table.values
+        given = replace(given, cells=np.array([given.cells[0], places[given.cells[1]]]))
+        return Table(values, table.index, sites, 2, not np.isnan(values).any(), given)
+
     def _check_columns(self, table: Table) -> None:
+        fitted, given = self._columns_, table.columns
+        is_named = fitted is not None and given is not None and 1 not in (table.ndim, self._ndim_)
         if table.width != self.n_features_in_:
             hint = " Reshape your data to (time, series)." if table.ndim == 1 else ""
+            hint += f" {_differences(fitted, given)}" if is_named else ""
             raise ValueError(
                 f"X has {table.width} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input.{hint}"
             )
-        fitted, given = self._columns_, table.columns
-        if fitted is None or given is None or 1 in (table.ndim, self._ndim_):
-            return
-        if (
-            given is fitted
-            or given.equals(fitted)
-            or list(map(str, given)) == list(map(str, fitted))
-        ):
-            return
-        unseen = [label for label in given if label not in fitted]
-        absent = [label for label in fitted if label not in given]
-        cause = "Feature names must be in the same order as they were in fit; reorder the columns."
-        if unseen or absent:
-            cause = f"Unseen in fit: {list_some(unseen)}. Now missing: {list_some(absent)}."
-        raise ValueError(
-            f"The feature names should match those that were passed during fit.\n{cause}"
-        )
+        if is_named and not _same_labels(fitted, given):
+            raise ValueError(
+                "The feature names should match those that were passed during fit.\n"
+                + _differences(fitted, given)
+            )
+
+
+def _same_labels(fitted: pd.Index, given: pd.Index) -> bool:
+    return given is fitted or given.equals(fitted) or [*map(str, given)] == [*map(str, fitted)]
+
+
+def _differences(fitted: pd.Index, given: pd.Index) -> str:
+    unseen = [label for label in given if label not in fitted]
+    absent = [label for label in fitted if label not in given]
+    if unseen or absent:
+        new, gone = (list_some(labels) or "none" for labels in (unseen, absent))
+        return f"Unseen in fit: {new}. Now missing: {gone}."
+    return "Feature names must be in the same order as they were in fit; reorder the columns."
 
 
 def fitted_labels(model: TimeEstimator) -> pd.Index | None:

@@ -12,7 +12,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located, TimeEstimator, refitting
+from skspacetime._core.frames import Form, Given
+from skspacetime._core.future import Request, future_covariates, read_request
 from skspacetime._core.grid import labelled_by
+from skspacetime._core.in_kind import in_kind
+from skspacetime._core.long_frames import PIVOT
+from skspacetime._core.opening_hours import OpeningHours, learn_opening_hours, next_open
 from skspacetime._core.params import check_cells, check_float, check_int, check_reach, check_work
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
@@ -23,10 +28,11 @@ from skspacetime._core.table import (
     Table,
     as_table,
     as_tables,
+    is_value_column,
     require_observations,
     wrap,
 )
-from skspacetime._core.timeline import index_at, is_compatible, is_time
+from skspacetime._core.timeline import index_at
 from skspacetime._core.typing import Array, Data, State
 from skspacetime.exceptions import InstabilityWarning
 
@@ -65,6 +71,8 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     horizon: int
     _output_: _Output
+    _form_: Form | None = None
+    _opening_hours_: OpeningHours | None = None
 
     def _forecast(self, state: State, future: Rows) -> Array:
         """Forecasts for the rows after the state, of which only times and covariates are known."""
@@ -127,7 +135,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         -------
         self
         """
-        table, target = as_tables(X, y)
+        table, target = as_tables(X, y, self._rows_are_events)
         with refitting(self) as draft:
             draft._fit_tables(table, target)
         return self
@@ -171,31 +179,32 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         )
         return self._like(located, lower), self._like(located, upper)
 
-    def forecast(self, steps: int, exog: Data = None) -> Data:
+    def forecast(self, steps: Data, exog: Data = None) -> Data:
         """Forecast the rows after the last one seen.
 
         Parameters
         ----------
-        steps : int
+        steps : int or DatetimeIndex
+            How many rows, or exactly which, such as those of :meth:`next_times`.
         exog : array-like of shape (steps, covariates), optional
-            The future values of the covariates, for a model that has some.
+            The future values of the covariates, for a model that has some. Times are matched.
 
         Returns
         -------
         array, Series or DataFrame
             With timestamps if the training data had them.
         """
-        future = self._future(self._check_steps(steps), exog)
-        return self._ahead(self._to_output(self._onward(future), future.exog))
+        request, future = self._future(steps, exog)
+        return self._ahead(self._to_output(self._onward(future), future.exog), request)
 
     def forecast_interval(
-        self, steps: int, coverage: float = 0.95, exog: Data = None
+        self, steps: Data, coverage: float = 0.95, exog: Data = None
     ) -> tuple[Data, Data]:
         """Bounds around :meth:`forecast`.
 
         Parameters
         ----------
-        steps : int
+        steps : int or DatetimeIndex
         coverage : float, default=0.95
         exog : array-like of shape (steps, covariates), optional
 
@@ -204,12 +213,19 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         lower, upper : shaped like the result of :meth:`forecast`
         """
         coverage = check_float("coverage", coverage, 0, 1)
-        future = self._future(self._check_steps(steps), exog)
+        request, future = self._future(steps, exog)
         bounds = self._onward_interval(future, coverage)
         lower, upper = self._output_bounds(
             bounds, lambda: self._onward(future), future.exog, coverage
         )
-        return self._ahead(lower), self._ahead(upper)
+        return self._ahead(lower, request), self._ahead(upper, request)
+
+    def next_times(self, steps: int) -> pd.Index:
+        """The next ``steps`` times, without the hours and weekdays that training never had."""
+        check_is_fitted(self)
+        if self._opening_hours_ is None:
+            raise ValueError("This model was stored without its opening hours. Fit it again.")
+        return next_open(self._opening_hours_, self._history_, steps)
 
     def residuals(self, X: Data) -> Data:
         """Observed values minus :meth:`predict`, with NaN where nothing was observed."""
@@ -218,7 +234,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
-        located = self._locate(X)
+        located = self._to_be_scored(X)
         return r_squared(self._truth(located, y), self._predicted(located), sample_weight)
 
     def summary(self, X: Data = None) -> Summary:
@@ -255,7 +271,8 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         located = self._begin(table)
         check_reach("horizon", self._horizon_, len(located.rows))
         check_work(f"horizon={self._horizon_}", len(located.rows), self._horizon_)
-        self._readout_ = None
+        self._opening_hours_ = learn_opening_hours(located.rows)
+        self._form_, self._readout_ = _form_of_answers(table, target, self._rows_are_events), None
         self._output_ = {"columns": located.rows.labels, "ndim": None, "pandas": True}
         if target is None:
             return located
@@ -266,36 +283,41 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
         return replace(located, rows=labelled_by(target, table, located.rows, self._exog_columns_))
 
-    def _check_steps(self, steps: int) -> int:
+    def _future(self, steps: Data, exog: Data, any_count: bool = False) -> tuple[Request, Rows]:
         check_is_fitted(self)
-        return check_reach("steps", steps, self._history_["n_seen"])
-
-    def _future(self, steps: int, exog: Data) -> Rows:
-        check_is_fitted(self)
-        steps = check_int("steps", steps)
-        check_cells(f"steps={steps}", steps, self.n_features_in_)
-        future = self._blank(self._history_["n_seen"], steps)
-        n_exog = len(self._exog_columns_)
-        if not n_exog:
+        request = read_request(steps, self._history_, any_count)
+        check_cells(f"steps={request.reach}", request.reach, self.n_features_in_)
+        future, known = self._blank(self._history_["n_seen"], request.reach), self._known_ahead()
+        if not known.size:
             if exog is not None:
                 raise ValueError("exog was given, but the model was fitted without covariates.")
-            return future
+            return request, replace(future, exog=np.zeros(future.exog.shape))
         if exog is None:
-            raise ValueError(f"This model has covariates: pass their next {steps} rows as exog.")
-        if isinstance(exog, pd.DataFrame) and self._columns_ is not None:
-            names = list(self._columns_[self._exog_columns_])
-            if absent := [name for name in names if name not in exog.columns]:
-                raise ValueError(f"exog lacks the covariates {absent}.")
-            exog = exog[names]
+            raise ValueError(
+                f"This model has covariates: pass their next {len(request.leads)} rows as exog."
+            )
         given = as_table(exog, "exog")
-        values, times = given.values, given.index
-        if times is not None and is_time(times) and is_compatible(future.timeline, times):
-            due = index_at(future.timeline, future.start, 1)[0]
-            if times[0] != due:
-                raise ValueError(f"exog starts at {times[0]}, but the next row is at {due}.")
-        if values.shape != (steps, n_exog):
-            raise ValueError(f"exog must have shape {(steps, n_exog)}; got {values.shape}.")
-        return replace(future, exog=values)
+        if given.ndim == 2 and given.columns is not None and self._columns_ is not None:
+            names = list(self._columns_[known])
+            if absent := [name for name in names if name not in given.columns]:
+                raise ValueError(f"exog lacks the covariates {absent}.")
+            given = replace(given, values=given.values[:, given.columns.get_indexer_for(names)])
+        values = np.zeros(future.exog.shape)
+        values[:, : len(known)] = future_covariates(given, request, self._history_, len(known))
+        return request, replace(future, exog=values)
+
+    def _known_ahead(self) -> Array:
+        """The first side columns, whose future the user gives. Any others are then zero."""
+        return self._exog_columns_
+
+    def _to_be_scored(self, X: Data) -> Located:
+        located = self._locate(X)
+        given, placement = located.table.given, located.placement
+        if given is not None and given.cells is not None:
+            has_all_sites = len(np.unique(given.cells[1])) == located.table.width
+            if not has_all_sites or (placement.start and not placement.continues):
+                raise ValueError(f"This long frame seems to have been split by row. {PIVOT}")
+        return located
 
     def _predicted(self, located: Located) -> Array:
         return self._to_output(*map(located.given, (self._rolling(located), located.rows.exog)))
@@ -323,10 +345,14 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def _truth(self, located: Located, y: Data) -> Array:
         """What ``score`` judges the predictions against."""
-        return self._to_score(self._observed(located) if y is None else self._in_output_order(y))
+        return self._to_score(
+            self._observed(located) if y is None else self._in_output_order(y, located)
+        )
 
-    def _in_output_order(self, y: Data) -> Array:
-        table, labels = as_table(y, "y"), self._output_["columns"]
+    def _in_output_order(self, y: Data, located: Located) -> Array:
+        table, labels = as_table(y, "y", self._rows_are_events), self._output_["columns"]
+        if is_value_column(table, located.table):
+            table = located.table
         if table.columns is None or labels is None or not table.columns.is_unique:
             return table.values
         places = table.columns.get_indexer(labels)
@@ -375,19 +401,38 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
 
     def _like(self, located: Located, values: Array) -> Data:
         """Answers for the user's rows, in the user's kind of container."""
-        output = self._output_
-        index = located.table.index if output["pandas"] else None
-        if output["ndim"] is None:
-            return wrap(values, index, located.rows.labels, located.table.ndim)
-        return wrap(values, index, output["columns"], output["ndim"])
+        output, table = self._output_, located.table
+        layout = (located.rows.labels, table.ndim)
+        if output["ndim"] is not None:
+            layout = output["columns"], output["ndim"]
+        answer = wrap(values, table.index if output["pandas"] else None, *layout)
+        # Timedeltas answer timedeltas, unless ``y`` has set other units.
+        as_values = self._readout_ is None or "seconds" in (self._form_ or {})
+        same_sites = values.shape[1] == table.width
+        return in_kind(answer, table.given, as_values=as_values, same_sites=same_sites)
 
-    def _ahead(self, values: Array) -> Data:
+    def _ahead(self, values: Array, request: Request) -> Data:
         """Answers for the rows after the last one seen."""
-        output = self._output_
-        index = None
-        if output["pandas"] and self._columns_ is not None:
+        output, index = self._output_, request.times
+        if not output["pandas"] or self._columns_ is None:
+            index = None
+        elif index is None:
             index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))
-        return wrap(values, index, output["columns"], output["ndim"] or self._ndim_)
+        answer = wrap(
+            request.picked(values), index, output["columns"], output["ndim"] or self._ndim_
+        )
+        return in_kind(answer, Given(self._form_) if self._form_ else None)
+
+
+def _form_of_answers(table: Table, target: Table | None, events: bool) -> Form | None:
+    """The container is that of ``X``, and the units those of ``y``."""
+    form = Form() if table.given is None else table.given.form.copy()
+    if events and ("time" in form or "long" in form):
+        form = Form(library="numpy") if "library" in form else Form()  # the next have no time yet
+    form.pop("seconds", None)
+    if (units := (target or table).given) is not None and "seconds" in units.form:
+        form["seconds"] = True
+    return form or None
 
 
 def _finite(values: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skspacetime._core.params import check_cells
 from skspacetime._core.placement import Placement, begin_history
@@ -65,12 +66,14 @@ def with_gaps(values: Array, offsets: Array | None) -> Array:
 
 def find_exog(exog: Any, table: Table) -> Array:
     """The positions of the covariates, which are named by label or else by position."""
-    names: Any = [] if exog is None else [exog] if np.isscalar(exog) else exog
-    if np.ndim(names) != 1 or len(names) > table.width:
+    labels = [] if table.columns is None or exog is None else list(table.columns)
+    is_label = np.isscalar(exog) or (isinstance(exog, tuple) and exog in labels)
+    names: Any = [] if exog is None else [exog] if is_label else exog
+    is_list = isinstance(names, list | tuple) or np.ndim(names) == 1
+    if not is_list or len(names) > table.width or not all(map(pd.api.types.is_hashable, names)):
         raise ValueError(
             "exog must list the columns of X that are covariates, not hold their values."
         )
-    labels = [] if table.columns is None or not len(names) else list(table.columns)
     positions = []
     for name in names:
         if name in labels:

@@ -7,14 +7,28 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.frames import plain
 from skspacetime._core.inverses import find_way_back, has_inverse
 from skspacetime._core.readout import read_out
 from skspacetime._core.sites import as_floats
-from skspacetime._core.table import shaped_like
+from skspacetime._core.table import as_tables, shaped_like, wrap
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, Data
 from skspacetime._core.unwrapping import unwrap
 from skspacetime._core.wrapper import leading
+
+
+def as_model_reads(estimator: Any, X: Data, y: Data) -> tuple[Data, Data]:
+    """The rows in plain containers, if they go straight into a forecaster of ours."""
+    transformers, model = unwrap(estimator)
+    if transformers or not isinstance(model := leading(model), BaseForecaster):
+        return X, y
+    table, target = as_tables(X, y, model._rows_are_events)
+    if table.given is None:
+        return X, y
+    own = model._to_be_scored(X).table
+    X = wrap(own.values, own.index, own.columns, own.ndim)
+    return X, None if target is None else X if target is table else plain(y)
 
 
 def predict_own_rows(estimator: Any, X: Data) -> Data:

@@ -71,7 +71,8 @@ def place(history: History, table: Table, *, must_be_new: bool = False) -> Place
         )
         if (tl.is_time(index) or is_slice) and not must_be_new:
             return Placement(start, False, offsets)
-        overlaps = tl.is_time(index)
+        overlaps = tl.is_time(index) or is_slice
+        overlaps |= must_be_new and start == 0 and matches_opening(history["opening"], table.values)
     elif index is not None and tl.is_time(index) and history["last_event"] is not None:
         overlaps = _precedes(index[0], history["last_event"])
     if must_be_new and overlaps and index is not None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.blocks import slices
+from skspacetime._core.frames import plain
 from skspacetime._core.params import list_some
 from skspacetime._core.typing import Array, Data
 
@@ -18,6 +19,7 @@ _CHUNK_VALUES = 2**16
 
 def as_floats(name: str, data: Data) -> Array:
     """A float64 array of shape (time,) or (time, sites); it may share the caller's memory."""
+    data = plain(data)
     try:
         if isinstance(data, pd.Series | pd.DataFrame):
             dtypes = set(data.dtypes) if data.ndim == 2 else {data.dtype}
@@ -49,7 +51,7 @@ def _refuse_kinds(*kinds: str) -> None:
 
 def matched_tables(**named: Data) -> list[Array]:
     """The inputs as arrays of one shape. Rows match by position, labelled columns by label."""
-    (first_name, first), *others = named.items()
+    (first_name, first), *others = ((name, plain(data)) for name, data in named.items())
     tables = [as_floats(first_name, first)]
     shape = tables[0].shape
     for name, data in others:

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from skspacetime._core.frames import Given, open_frame
+from skspacetime._core.long_frames import PIVOT
 from skspacetime._core.params import list_some
 from skspacetime._core.typing import Array, Data
 
@@ -23,6 +25,7 @@ class Table:
     columns: pd.Index | None
     ndim: int
     complete: bool
+    given: Given | None = None  # if it came as anything but an array or plain pandas
 
     @property
     def width(self) -> int:
@@ -37,11 +40,12 @@ class Table:
         return str(position if self.index is None else self.index[position])
 
 
-def as_table(data: Data, name: str = "X") -> Table:
+def as_table(data: Data, name: str = "X", events: bool = False) -> Table:
     """Check ``data`` and view it as float64. NaN is a missing value; infinity is refused."""
     if sparse.issparse(data):
         raise TypeError(f"{name} is sparse, but dense data is required; call .toarray().")
     index = columns = None
+    data, given = open_frame(data, events)
     if isinstance(data, pd.Series):
         index, columns = data.index, pd.Index([data.name], dtype=object, tupleize_cols=False)
         values = _pandas_values(data.to_frame(), name)[:, 0]
@@ -64,21 +68,32 @@ def as_table(data: Data, name: str = "X") -> Table:
     flat = values.ravel(order="K")
     with np.errstate(all="ignore"):
         plain = bool(flat @ flat < _LARGEST**2)
-    table = Table(values, index, columns, ndim, plain or not np.isnan(flat).any())
+    if given is not None and given.form.get("library") == "numpy":
+        index = None
+    table = Table(values, index, columns, ndim, plain or not np.isnan(flat).any(), given)
     if not plain:
         _refuse_huge(table, name)
     return table
 
 
-def as_tables(X: Data, y: Data) -> tuple[Table, Table | None]:
-    table = as_table(X)
-    target = None if y is None else table if y is X else as_table(y, "y")
+def as_tables(X: Data, y: Data, events: bool = False) -> tuple[Table, Table | None]:
+    table = as_table(X, events=events)
+    target = None if y is None else table if y is X else as_table(y, "y", events)
+    if target is not None and is_value_column(target, table):
+        target = table
     if target is not None and len(target.values) != len(table.values):
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {len(table.values)} and "
             f"{len(target.values)}. y must be aligned with X row by row."
         )
     return table, target
+
+
+def is_value_column(target: Table, table: Table) -> bool:
+    """Whether ``y`` is just the values of a long ``X``."""
+    if table.given is None or table.given.cells is None:
+        return False
+    return np.array_equal(target.values.T, [table.values[*table.given.cells]], equal_nan=True)
 
 
 def require_observations(table: Table, name: str = "X") -> None:
@@ -150,7 +165,7 @@ def _pandas_values(frame: pd.DataFrame, name: str) -> Array:
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"Column {label!r} of {name} is not numeric ({error}). Convert or drop it; "
-                "if it is the time, make it the index."
+                f"if it is the time, make it the index. Does the table have a row per site? {PIVOT}"
             ) from error
     return values
 

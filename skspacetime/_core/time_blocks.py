@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.frames import plain
 from skspacetime._core.params import check_cells, check_int
 from skspacetime._core.sites import count, filled, safe_divide
 from skspacetime._core.typing import Array, Data
@@ -42,7 +43,7 @@ def block_codes(blocks: Data, n_rows: int) -> Array:
 
 def calendar_days(data: Data) -> Data | None:
     """The day of each row, if the data have a time index with at least 12 rows to a day."""
-    index = getattr(data, "index", None)
+    index = getattr(plain(data), "index", None)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if not isinstance(index, pd.DatetimeIndex):

@@ -5,29 +5,35 @@ It is a plain dictionary because it is stored with fitted models.
 """
 
 import datetime
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.calendars import at_offsets, count_offsets, uneven_offset, wall_clock
 from skspacetime._core.typing import Array
 
 # A grid may be this much longer than the rows that are known. More is taken for a mistyped date.
 _SPARE_ROWS = 20_000
 _SPARE_FACTOR = 20
 
+_REGULAR = 0.8  # the share of gaps of about one step, in stamps that are meant to be regular
+_LATE = 0.25  # of a step: how far from the grid an integer stamp may be
 _DAY = pd.Timedelta(days=1)
 _FIRST_MONDAY = pd.Timedelta(days=4)
 
 
 class Timeline(TypedDict):
     template: pd.Index | None  # an empty index of the training kind; None for plain rows
-    scale: Literal["ticks", "wall", "months"]  # elapsed time or integers, local time, months
+    scale: Literal["ticks", "wall", "months", "offset"]  # elapsed time or integers, local time, ...
     origin: int
     step: int
     month_offset: int  # from the month's start if >= 0, else back from the next month's
     zone_name: str | None  # of a zone that came from pytz, and that answers must have again
+    calendar: NotRequired[
+        tuple[pd.Timestamp, pd.DateOffset]
+    ]  # the first row and the step, if uneven
 
 
 def plain_timeline() -> Timeline:
@@ -78,7 +84,10 @@ def infer_timeline(index: pd.Index | None) -> Timeline:
     timeline["origin"] = int(ticks[0])
     if len(ticks) > 1:
         gaps = np.diff(ticks)
-        timeline["step"] = _usual_gap(gaps) if is_time(index) else int(np.gcd.reduce(gaps))
+        timeline["step"] = _usual_gap(gaps) if is_time(index) else _counter_step(gaps)
+    if not is_time(index):
+        timeline["origin"] += int(np.median(_lateness(timeline, ticks)))
+        _refuse_off_grid(timeline, index)
     return timeline
 
 
@@ -101,18 +110,25 @@ def is_compatible(timeline: Timeline, index: pd.Index | None) -> bool:
         return type(index) is type(template)
     if not is_counter(index):
         return False
-    return not ((_ticks(timeline, index) - timeline["origin"]) % timeline["step"]).any()
+    ticks = _ticks(timeline, index)
+    lateness = _lateness(timeline, ticks)
+    return bool(
+        (abs(lateness) <= _LATE * timeline["step"]).all() and np.diff(ticks - lateness).all()
+    )
 
 
 def positions_of(timeline: Timeline, index: pd.Index) -> Array:
     if is_time(index):
         check_order(index)
-    positions, rest = np.divmod(_ticks(timeline, index) - timeline["origin"], timeline["step"])
+    ticks = _ticks(timeline, index)
+    ticks = ticks if is_time(index) else ticks - _lateness(timeline, ticks)
+    positions, rest = np.divmod(ticks - timeline["origin"], timeline["step"])
     if rest.any():
         first, second = index_at(timeline, 0, 2)
         raise ValueError(
             f"Timestamp {index[np.argmax(rest != 0)]} is off the regular grid that starts "
-            f"{first}, {second}. Correct it, or resample the data to one step."
+            f"{first}, {second}. Correct it, or resample the data to one step, as "
+            "read_series(..., step=...) does."
         )
     return positions
 
@@ -144,6 +160,8 @@ def index_at(timeline: Timeline, start: int, length: int) -> pd.Index:
     ticks = first + step * np.arange(length, dtype=np.int64)
     if isinstance(template, pd.PeriodIndex):
         return pd.PeriodIndex.from_ordinals(ticks, freq=template.freq, name=template.name)
+    if timeline["scale"] == "offset":
+        return at_offsets(*timeline["calendar"], start, length).rename(template.name)
     if isinstance(template, pd.TimedeltaIndex):
         return pd.TimedeltaIndex(ticks.view(template.dtype), name=template.name, freq="infer")
     dtype = f"datetime64[{template.unit}]"
@@ -168,7 +186,7 @@ def step_length(timeline: Timeline) -> pd.Timedelta | None:
     if isinstance(template, pd.PeriodIndex):
         first, second = index_at(timeline, 0, 2).to_timestamp()
         return second - first if second - first < 28 * _DAY else None
-    if template is None or not is_time(template) or timeline["scale"] == "months":
+    if template is None or not is_time(template) or timeline["scale"] in ("months", "offset"):
         return None
     return pd.Timedelta(timeline["step"], unit=template.unit)
 
@@ -183,7 +201,7 @@ def clock_at(timeline: Timeline, start: int, length: int) -> Array:
     if isinstance(template, pd.PeriodIndex) and (period := step_length(timeline)) is not None:
         first = index_at(timeline, 0, 1).to_timestamp()[0]
         return positions + (first - pd.Timestamp(0) - _FIRST_MONDAY) // period
-    if not isinstance(template, pd.DatetimeIndex):
+    if not isinstance(template, pd.DatetimeIndex) or timeline["scale"] == "offset":
         return positions
     ticks = timeline["origin"] + step * positions
     if timeline["scale"] == "months":
@@ -209,8 +227,12 @@ def _ticks(timeline: Timeline, index: pd.Index) -> Array:
                 f"The index has time zone {index.tz}, but had {template.tz} in fit. "
                 "Use .tz_localize() to make them agree."
             )
+        if timeline["scale"] == "offset":
+            return count_offsets(*timeline["calendar"], index)
         if timeline["scale"] != "ticks" and index.tz is not None:
-            index = index.tz_convert(template.tz).tz_localize(None)
+            time_of_day = timeline["origin" if timeline["scale"] == "wall" else "month_offset"]
+            time_of_day = pd.Timedelta(time_of_day, unit=template.unit) % _DAY
+            index = wall_clock(index.tz_convert(template.tz), time_of_day)
         if timeline["scale"] == "months":
             return index.to_numpy().astype("datetime64[M]").view(np.int64)
     return index.asi8 if index.unit == template.unit else index.as_unit(template.unit).asi8
@@ -218,11 +240,14 @@ def _ticks(timeline: Timeline, index: pd.Index) -> Array:
 
 def _choose_calendar_scale(timeline: Timeline, index: pd.DatetimeIndex) -> None:
     """Days and months vary in length, so rows that far apart are counted on the calendar."""
+    if (offset := uneven_offset(index)) is not None:
+        timeline["scale"], timeline["calendar"] = "offset", (storable(index[:1])[0], offset)
+        return
     if (index[1] - index[0]) < _DAY * 0.9:
         return
-    wall = index.tz_localize(None).to_numpy()
+    wall = wall_clock(index).to_numpy()
     if not (np.diff(wall) % np.timedelta64(1, "D")).any():
-        timeline["scale"] = "wall"
+        timeline["scale"], timeline["origin"] = "wall", int(wall[0].astype(np.int64))
     months = wall.astype("datetime64[M]")
     for edge in (months, months + np.timedelta64(1, "M")):
         offsets = (wall - edge.astype(wall.dtype)).view(np.int64)
@@ -238,3 +263,30 @@ def _usual_gap(gaps: Array) -> int:
     sizes, counts = np.unique(gaps, return_counts=True)
     shortest_fits = not (sizes % sizes[0]).any() and counts[0] >= 0.2 * counts.max()
     return int(sizes[0] if shortest_fits else sizes[counts.argmax()])
+
+
+def _counter_step(gaps: Array) -> int:
+    """The step that fits all gaps, unless it would leave most rows empty, as a late poll does."""
+    exact = int(np.gcd.reduce(gaps))
+    typical = int(np.sort(gaps)[(len(gaps) - 1) // 2])
+    slack = 2 * int(_LATE * typical)  # of a gap between two stamps that may each be off
+    if (
+        typical == exact
+        or np.mean(abs(gaps - typical) <= slack * (_LATE * typical >= exact)) < _REGULAR
+    ):
+        return exact
+    return round(gaps.sum() / np.maximum(np.round(gaps / typical), 1).sum())
+
+
+def _lateness(timeline: Timeline, ticks: Array) -> Array:
+    half = timeline["step"] // 2
+    return (ticks - timeline["origin"] + half) % timeline["step"] - half
+
+
+def _refuse_off_grid(timeline: Timeline, index: pd.Index) -> None:
+    if not is_compatible(timeline, index):
+        worst = index[abs(_lateness(timeline, index.to_numpy(np.int64))).argmax()]
+        raise ValueError(
+            f"The index mostly rises by {timeline['step']}, but {worst} is off that grid. Resample "
+            "the rows to one step, or call .reset_index(drop=True) to take them as consecutive."
+        )

@@ -10,6 +10,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located, TimeEstimator, refitting
+from skspacetime._core.in_kind import in_kind
 from skspacetime._core.opening import record_opening
 from skspacetime._core.placement import extend_history
 from skspacetime._core.table import Table, as_table, wrap
@@ -78,8 +79,11 @@ class BaseTransformer(TransformerMixin, TimeEstimator):
         array, Series or DataFrame
             One row per row of ``X``, in the same kind of container.
         """
-        output = self._transformed(self._locate(X))
-        return wrap(output.values, output.index, output.columns, output.ndim)
+        located = self._locate(X)
+        output = self._transformed(located)
+        answer = wrap(output.values, output.index, output.columns, output.ndim)
+        as_values, same_sites = self._only_filters, not self._parts()
+        return in_kind(answer, located.table.given, as_values=as_values, same_sites=same_sites)
 
     def inverse_transform(self, X: Data) -> Data:
         """Take transformed rows back to the original units.
@@ -94,15 +98,15 @@ class BaseTransformer(TransformerMixin, TimeEstimator):
         """
         check_is_fitted(self)
         table, n_parts = as_table(X), len(self._parts())
+        table = table if n_parts else self._with_fitted_sites(table)
         if table.width != (width := self.n_features_in_ * max(n_parts, 1)):
             raise ValueError(
                 f"X has {table.width} features, but {type(self).__name__} is expecting the "
                 f"{width} features of its own output."
             )
         values = np.require(self._invert(table), requirements="W")
-        if n_parts:
-            return wrap(values, table.index, self._columns_, self._ndim_)
-        return wrap(values, table.index, table.columns, table.ndim)
+        layout = (self._columns_, self._ndim_) if n_parts else (table.columns, table.ndim)
+        return in_kind(wrap(values, table.index, *layout), table.given, same_sites=not n_parts)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the output columns.

@@ -2,14 +2,16 @@
 
 from typing import Any, Self
 
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.forecaster import ForecasterTags
+from skspacetime._core.future import read_request
 from skspacetime._core.scoring import r_squared
 from skspacetime._core.storage import Stored
-from skspacetime._core.table import as_table
-from skspacetime._core.typing import Data
+from skspacetime._core.table import as_table, wrap
+from skspacetime._core.typing import Array, Data
 
 
 class ForecasterWrapper(Stored, ForecasterTags, BaseEstimator):
@@ -33,15 +35,20 @@ class ForecasterWrapper(Stored, ForecasterTags, BaseEstimator):
         """Lower and upper bounds around :meth:`predict`."""
         return self._chosen().predict_interval(X, coverage)
 
-    def forecast(self, steps: int, exog: Data = None) -> Data:
+    def forecast(self, steps: Data, exog: Data = None) -> Data:
         """Forecast the rows after the last one seen."""
         return self._chosen().forecast(steps, exog=exog)
 
     def forecast_interval(
-        self, steps: int, coverage: float = 0.95, exog: Data = None
+        self, steps: Data, coverage: float = 0.95, exog: Data = None
     ) -> tuple[Data, Data]:
         """Lower and upper bounds around :meth:`forecast`."""
         return self._chosen().forecast_interval(steps, coverage, exog=exog)
+
+    def next_times(self, steps: int) -> pd.Index:
+        """The next ``steps`` times, without the hours and weekdays that training never had."""
+        check_is_fitted(self)
+        return self.best_estimator_.next_times(steps)
 
     def update(self, X: Data, y: Data = None) -> Self:
         """Take in the rows after the last one seen, without searching or fitting again."""
@@ -54,8 +61,12 @@ class ForecasterWrapper(Stored, ForecasterTags, BaseEstimator):
 
     def score(self, X: Data, y: Data = None, sample_weight: Data = None) -> float:
         """R² of :meth:`predict` over the observed values, averaged over the series."""
-        predicted, leader = as_table(self.predict(X)).values, leading(self)
-        return r_squared(leader._truth(leader._locate(X), y), predicted, sample_weight)
+        check_is_fitted(self)
+        leader = leading(self)
+        located = leader._to_be_scored(X)
+        rows = wrap(located.table.values, located.table.index, located.table.columns, 2)
+        predicted = as_table(self.predict(rows)).values
+        return r_squared(leader._truth(located, y), predicted, sample_weight)
 
 
 def leading(model: Any) -> Any:
@@ -63,3 +74,8 @@ def leading(model: Any) -> Any:
     while isinstance(model, ForecasterWrapper) and hasattr(model, "best_estimator_"):
         model = model.best_estimator_
     return model
+
+
+def leads_of(model: Any, steps: Data) -> Array:
+    """How far ahead each row of a model's forecast lies."""
+    return read_request(steps, leading(model)._history_).leads

@@ -7,7 +7,7 @@ import pandas as pd
 
 from skspacetime._core.params import check_int
 from skspacetime._core.rows import Rows
-from skspacetime._core.timeline import is_time
+from skspacetime._core.timeline import index_at, is_time
 from skspacetime._series.periodicity import shared_period
 
 _DAY = pd.Timedelta(days=1)
@@ -58,6 +58,10 @@ def _calendar_periods(rows: Rows) -> tuple[int, ...]:
         months = rows.timeline["step"] if rows.timeline["scale"] == "months" else 0
         if isinstance(template, pd.PeriodIndex):
             months = {"M": 1, "Q": 3}.get(template.freqstr[0], 0)
+        if rows.timeline["scale"] == "offset":
+            times = index_at(rows.timeline, 0, 13)
+            per_year = 12 * pd.Timedelta(days=365.25) / (times[-1] - times[0])
+            return (round(per_year),) if per_year < 53 else ()
         return (12 // months,) if months and 12 % months == 0 else ()
     if step == _DAY:
         return (7, 365)

@@ -11,11 +11,12 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
+from skspacetime._core.frames import in_seconds
 from skspacetime._core.params import check_cells, check_float, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
-from skspacetime._core.table import Table, as_table, column_means
-from skspacetime._core.typing import Array, Data, State
+from skspacetime._core.table import Table, column_means
+from skspacetime._core.typing import Array, State
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime.acd._columns import find_layout
 from skspacetime.acd._distributions import FAMILIES
@@ -98,27 +99,9 @@ class DurationForecaster(CalibratedForecaster):
         self._layout_ = find_layout(table, self.censored, self.exog)
         return np.array(self._layout_["side"], dtype=np.intp)
 
-    def _future(self, steps: int, exog: Data) -> Rows:
-        n_flags = self._layout_["n_flags"] if hasattr(self, "_layout_") else 0
-        if not n_flags:
-            return super()._future(steps, exog)
-        steps, n_exog = check_int("steps", steps), len(self._exog_columns_) - n_flags
-        check_cells(f"steps={steps}", steps, self.n_features_in_)
-        values = np.zeros((steps, n_exog + n_flags))
-        if exog is None:
-            return super()._future(steps, None if n_exog else values)
-        if not n_exog:
-            raise ValueError("exog was given, but the model was fitted without covariates.")
-        if isinstance(exog, pd.DataFrame) and self._columns_ is not None:
-            labels = self._columns_[self._exog_columns_[n_exog:]]
-            flags = pd.DataFrame(0.0, exog.index, labels)
-            exog = pd.concat([exog.drop(columns=labels, errors="ignore"), flags], axis=1)
-            return super()._future(steps, exog)
-        given = as_table(exog, "exog").values
-        if given.shape != (steps, n_exog):
-            raise ValueError(f"exog must have shape {(steps, n_exog)}; got {given.shape}.")
-        values[:, :n_exog] = given
-        return super()._future(steps, values)
+    def _known_ahead(self) -> Array:
+        """No event to come is censored yet."""
+        return self._exog_columns_[: len(self._exog_columns_) - self._layout_["n_flags"]]
 
     def _durations(self, rows: Rows) -> Durations:
         layout, values = self._layout_, rows.values
@@ -143,7 +126,7 @@ class DurationForecaster(CalibratedForecaster):
         p, q = _check_order(self.order)
         resolution = 0.0
         if self.resolution is not None:
-            resolution = check_float("resolution", self.resolution, 0)
+            resolution = check_float("resolution", in_seconds(self.resolution), 0)
         durations = self._durations(rows)
         seen = ~np.isnan(durations.values)
         recorded = durations.values[seen]

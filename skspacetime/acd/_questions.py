@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
+from skspacetime._core.in_kind import in_kind, to_timedeltas
 from skspacetime._core.params import (
     check_cells,
     check_choice,
@@ -26,7 +27,7 @@ from skspacetime.acd._report import completed, error_bounds
 
 
 class DurationModel(DurationForecaster):
-    """Times here are in the unit of ``X``, and look one event ahead whatever the horizon."""
+    """Times here are in the unit of ``X`` or timedeltas. Answers look one event ahead."""
 
     def predict_quantile(self, X: Data, quantile: float = 0.5) -> Data:
         """A quantile of each duration, given the events at least ``horizon`` before it.
@@ -133,7 +134,11 @@ class DurationModel(DurationForecaster):
         The arguments and the result are as for :meth:`survival`.
         """
         return self._answer(
-            lambda law, expected, scaled: expected * law.remaining(scaled), X, exog, elapsed=elapsed
+            lambda law, expected, scaled: expected * law.remaining(scaled),
+            X,
+            exog,
+            True,
+            elapsed=elapsed,
         )
 
     def end_probability(
@@ -171,7 +176,7 @@ class DurationModel(DurationForecaster):
             One column per run; in whole periods if the model has a ``resolution``. With
             ``n_paths``, an array (paths, steps, runs).
         """
-        future, model = self._future(steps, exog), self._model
+        future, model = self._future(steps, exog, any_count=True)[1], self._model
         factor = self._factors(model, future).T
         check_cells(f"steps={steps}", factor.size, 8 + len(model.coef))
         law = model.law.at(np.arange(len(model.coef))[:, None, None])
@@ -180,9 +185,14 @@ class DurationModel(DurationForecaster):
             draws = law.error_at(-rng.exponential(size=(1, *factor.shape)))
             paths.append(continue_runs(model, self._state_, factor, draws)[2].T.copy())
         if n_paths is not None:
-            return np.stack(paths)
+            return self._as_durations(np.stack(paths))
         first = self._history_["n_seen"]
-        return self._per_run(paths[0], pd.RangeIndex(first, first + len(future)))
+        return self._as_durations(
+            self._per_run(paths[0], pd.RangeIndex(first, first + len(future)))
+        )
+
+    def _as_durations(self, answer: Data) -> Data:
+        return to_timedeltas(answer) if "seconds" in (self._form_ or {}) else answer
 
     def _run_labels(self) -> pd.Index | None:
         return None if self._columns_ is None else self._columns_[self.series_columns_]
@@ -198,9 +208,11 @@ class DurationModel(DurationForecaster):
         rows, flags = self._locate(X).rows, self._layout_["flags"]
         return (rows.values == 0) | (False if flags is None else rows.exog[:, flags] > 0)
 
-    def _per_event(self, located: Located, values: Array) -> Data:
+    def _per_event(self, located: Located, values: Array, as_values: bool = False) -> Data:
         index = located.table.index if self._output_["pandas"] else None
-        return wrap(values, index, located.rows.labels, self._output_["ndim"] or located.table.ndim)
+        ndim, same_sites = self._output_["ndim"] or located.table.ndim, not self._exog_columns_.size
+        answer = wrap(values, index, located.rows.labels, ndim)
+        return in_kind(answer, located.table.given, as_values=as_values, same_sites=same_sites)
 
     def _one_step(self, located: Located) -> tuple[Array, Array]:
         """Each row's expected duration and regime."""
@@ -210,11 +222,18 @@ class DurationModel(DurationForecaster):
         regime = trace.regime[events.slots].astype(np.int64)
         return model.expected(trace.tape.level[events.slots], factor), regime
 
-    def _answer(self, formula: Callable[..., Array], X: Data, exog: Data, **times: Data) -> Data:
+    def _answer(
+        self,
+        formula: Callable[..., Array],
+        X: Data,
+        exog: Data,
+        as_values: bool = False,
+        **times: Data,
+    ) -> Data:
         check_is_fitted(self)
         model, located = self._model, None
         if X is None:
-            factor = self._factors(model, self._future(1, exog)).T
+            factor = self._factors(model, self._future(1, exog)[1]).T
             ones = np.ones((len(model.coef), *factor.shape))
             expected, regime = (p.T for p in continue_runs(model, self._state_, factor, ones)[:2])
         elif exog is not None:
@@ -238,8 +257,12 @@ class DurationModel(DurationForecaster):
             scaled = [np.minimum(array / expected, 1e200) for array in arrays]
             values = formula(model.law.at(regime), expected, *scaled)
         if located is not None:
-            return self._per_event(located, values)
-        lists = [(name, part) for name, part in zip(times, parts, strict=True) if part.ndim == 2]
+            return self._per_event(located, values, as_values)
+        answer = self._for_next_event(values, dict(zip(times, parts, strict=True)))
+        return self._as_durations(answer) if as_values else answer
+
+    def _for_next_event(self, values: Array, times: dict[str, Array]) -> Data:
+        lists = [(name, part) for name, part in times.items() if part.ndim == 2]
         if not lists:
             labels = self._run_labels()
             if self._ndim_ == 1:

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
+from skspacetime._core.frames import in_seconds
 from skspacetime._core.params import (
     MAX_DRAWS,
     check_cells,
@@ -224,7 +225,7 @@ class ThresholdACD(DurationModel):
         seeds = make_rng(random_state).integers(2**62, size=n_simulations)
         twin = clone(self)
         twin._horizon_ = 1
-        template, sample = twin._prepare(twin._begin(as_table(X)).rows)
+        template, sample = twin._prepare(twin._begin(as_table(X, events=True)).rows)
         template, given = _with_floor(template, sample), self._given_thresholds()
         if given is not None and len(given) != 1:
             raise ValueError("The test is of two regimes: give one threshold, or none.")
@@ -251,7 +252,9 @@ class ThresholdACD(DurationModel):
         if self.thresholds is None:
             return None
         listed = [self.thresholds] if np.ndim(self.thresholds) == 0 else self.thresholds
-        values = np.array([check_float("Each of thresholds", value, 0) for value in listed])
+        values = np.array(
+            [check_float("Each of thresholds", in_seconds(value), 0) for value in listed]
+        )
         if len(values) >= _MOST_REGIMES or (np.diff(values) <= 0).any():
             raise ValueError(
                 f"thresholds must be increasing, and at most {_MOST_REGIMES - 1}; "

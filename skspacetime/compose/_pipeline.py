@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, check_memory
 
 from skspacetime._core.estimator import Located, refitting, rows_are_events
 from skspacetime._core.grid import with_gaps
+from skspacetime._core.in_kind import in_kind
 from skspacetime._core.likelihood import log_likelihoods
 from skspacetime._core.links import (
     Band,
@@ -164,9 +165,10 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
         -------
         self
         """
-        table, target = as_tables(X, y)
+        routed = _check_steps(self, params)
+        table, target = as_tables(X, y, self._rows_are_events)
         with refitting(self) as draft:
-            draft._fit_tables(table, target, params=_check_steps(self, params))
+            draft._fit_tables(table, target, params=routed)
         return self
 
     @available_if(lambda self: hasattr(self[-1], "score_samples"))
@@ -174,7 +176,9 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
         """The last step's log-likelihood of each value, as a density in the units of ``X``."""
         located = self._locate(X)
         table = located.table
-        return wrap(log_likelihoods(self, X), table.index, located.rows.labels, table.ndim)
+        logliks = log_likelihoods(self, wrap(table.values, table.index, table.columns, table.ndim))
+        answer = wrap(logliks, table.index, located.rows.labels, table.ndim)
+        return in_kind(answer, table.given, as_values=False)
 
     def summary(self, X: Data = None) -> Summary:
         """The forecaster's summary, in the transformed units; with ``X``, its tests on them."""
@@ -190,7 +194,7 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
 
     def _fit_located(self, located: Located, params: Any = None) -> State:
         self._means_ = column_means(located.table.values)
-        self._fit_steps(self._entering(located.table), params or _check_steps(self, {}))
+        self._fit_steps(self._entering(located.table), params)
         if any(link["kind"] != "columnwise" for link in self._links_.values()):
             self._calibrate_links(located.table)
         return {}

@@ -11,6 +11,7 @@ from skspacetime.datasets._networks import (
 from skspacetime.datasets._reading.network_files import read_coordinates, read_edges
 from skspacetime.datasets._reading.series import read_series
 from skspacetime.datasets._starima import make_starima
+from skspacetime.datasets._wide import to_wide
 
 __all__ = [
     "make_access_point_load",
@@ -22,6 +23,7 @@ __all__ = [
     "read_coordinates",
     "read_edges",
     "read_series",
+    "to_wide",
 ]
 
 publish(globals())

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.frames import plain
 from skspacetime._core.params import check_choice
 from skspacetime._core.sites import count, filled, matched_tables, medians, safe_divide, site_chunks
 from skspacetime._core.table import row_weights
@@ -149,4 +150,5 @@ def _median_relative(per_site: bool, **named: Data) -> Data:
 
 
 def _by_site(figures: Array, observed: Data) -> Data:
+    observed = plain(observed)
     return pd.Series(figures, observed.columns) if isinstance(observed, pd.DataFrame) else figures

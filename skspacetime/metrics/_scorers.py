@@ -9,7 +9,13 @@ import pandas as pd
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from skspacetime._core.likelihood import LOG_LIKELIHOOD, log_likelihoods
-from skspacetime._core.own_rows import own_truth, predict_own_rows, require_own_units, scored_part
+from skspacetime._core.own_rows import (
+    as_model_reads,
+    own_truth,
+    predict_own_rows,
+    require_own_units,
+    scored_part,
+)
 from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.sites import matched_tables
 from skspacetime._core.table import row_weights
@@ -51,6 +57,7 @@ class Scorer:
         self, estimator: Any, X: Data, y: Data = None, sample_weight: Data = None
     ) -> float:
         """Score the fitted ``estimator`` on ``X``, against ``y`` or else against ``X`` itself."""
+        X, y = as_model_reads(estimator, X, y)
         if self.name == LOG_LIKELIHOOD:
             return _mean_log_likelihood(estimator, X, sample_weight)
         observed, forecast = self._observed_and_forecast(estimator, X, y)

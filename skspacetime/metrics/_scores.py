@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.frames import plain
 from skspacetime._core.grid import rows_on_grid
 from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime._core.params import check_choice, check_float, check_int
@@ -111,7 +112,7 @@ def score_forecast(
     >>> score_forecast([3, 5, 4, 8], [2, 6, 3, 7], ["mae", "sign", "direction"])
     {'mae': -1.0, 'sign': -0.5, 'direction': 1.0}
     """
-    names = listed(names)
+    names, observed = listed(names), plain(observed)
     if LOG_LIKELIHOOD in names:
         raise ValueError('A likelihood needs the model: use get_scorer("log_likelihood").')
     for name in names:

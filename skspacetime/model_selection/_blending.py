@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from skspacetime._core.frames import open_frame, plain
+from skspacetime._core.in_kind import in_kind
+from skspacetime._core.table import shaped_like
 from skspacetime._core.typing import Array, Data
+from skspacetime._core.wrapper import leads_of
 
 _ROUNDS = 10
 _MOST_CELLS = 200_000
@@ -46,32 +50,32 @@ class Blend:
     def residuals(self, X: Data) -> Data:
         return self._rolling(lambda member: [member.residuals(X)])[0]
 
-    def forecast(self, steps: int, exog: Data) -> Data:
-        return self._ahead([[member.forecast(steps, exog=exog)] for member in self.members])[0]
+    def forecast(self, steps: Data, exog: Data) -> Data:
+        return self._ahead(steps, lambda member: [member.forecast(steps, exog=exog)])[0]
 
-    def forecast_interval(self, steps: int, coverage: float, exog: Data) -> tuple[Data, ...]:
-        return self._ahead([m.forecast_interval(steps, coverage, exog=exog) for m in self.members])
+    def forecast_interval(self, steps: Data, coverage: float, exog: Data) -> tuple[Data, ...]:
+        return self._ahead(
+            steps, lambda member: member.forecast_interval(steps, coverage, exog=exog)
+        )
 
     def _rolling(self, ask: Any) -> tuple[Data, ...]:
         shares = self.shares[self.horizon - 1]
         answers = [ask(member) for member, share in zip(self.members, shares, strict=True) if share]
         return _mix(answers, shares[None, shares > 0])
 
-    def _ahead(self, answers: list[Any]) -> tuple[Data, ...]:
-        leads = np.minimum(np.arange(len(answers[0][0])), len(self.shares) - 1)
-        return _mix(answers, self.shares[leads])
+    def _ahead(self, steps: Data, ask: Any) -> tuple[Data, ...]:
+        answers = [ask(member) for member in self.members]
+        leads = np.minimum(leads_of(self.members[0], steps), len(self.shares))
+        return _mix(answers, self.shares[leads - 1])
 
 
 def _mix(answers: list[Any], shares: Array) -> tuple[Data, ...]:
     """Each member gave a few like-shaped parts; mix them, in the first member's containers."""
     mixed = []
     for parts in zip(*answers, strict=True):
-        values = np.stack([np.asarray(part) for part in parts], axis=-1)
+        values = np.stack([np.asarray(plain(part)) for part in parts], axis=-1)
         weights = shares.reshape(len(shares), *[1] * (values.ndim - 2), -1)
         total = (np.where(weights > 0, values, 0) * weights).sum(axis=-1)
-        if hasattr(parts[0], "iloc"):
-            labelled = parts[0].copy()
-            labelled.iloc[:] = total
-            total = labelled
-        mixed.append(total)
+        first, given = open_frame(parts[0])
+        mixed.append(in_kind(shaped_like(total, first), given))
     return tuple(mixed)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core import timeline
+from skspacetime._core.frames import plain
 from skspacetime._core.grid import rows_on_grid, training_rows
 from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime._core.params import check_choice, check_float, check_int, check_jobs
@@ -121,7 +122,7 @@ def hold_contest(
     elif durations:
         models = _candidates.default_duration_models(shortest, horizon)
     else:
-        align_weights(weights, rows.labels if hasattr(X, "iloc") else None, frame.shape[1])
+        align_weights(weights, rows.labels if hasattr(plain(X), "iloc") else None, frame.shape[1])
         models = _candidates.default_forecasters(shortest, weights, season, horizon)
     reach = 0
     if with_paths:
@@ -155,7 +156,7 @@ def _days(frame: pd.DataFrame, rows: Rows, periods: tuple[int, ...]) -> Array | 
 
 def _as_frame(X: Data, durations: bool) -> pd.DataFrame:
     """With an index that places each fold in time, so that a gap between folds is seen."""
-    table = as_table(X)
+    table = as_table(X, events=durations)
     index = table.index
     if durations or not (timeline.is_time(index) or timeline.is_counter(index)):
         index = None

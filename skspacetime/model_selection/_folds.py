@@ -17,6 +17,7 @@ from sklearn.model_selection import check_cv
 
 from skspacetime._core import timeline
 from skspacetime._core.filters import own_warning_filters
+from skspacetime._core.frames import plain
 from skspacetime._core.grid import rows_on_grid
 from skspacetime._core.likelihood import log_likelihoods
 from skspacetime._core.own_rows import predict_own_rows, require_own_units, rows_already_seen
@@ -115,7 +116,9 @@ def fit_candidate(model: Any, X: Any, y: Any = None) -> Any:
     """A stock pipeline or search needs ``y`` to answer in the original units."""
     if is_frozen(model):
         return model
-    return clone(model).fit(X, X if y is None and not hasattr(model, "forecast") else y)
+    if hasattr(model, "forecast"):
+        return clone(model).fit(X, y)
+    return clone(model).fit(rows := plain(X), rows if y is None else y)
 
 
 def run_all(

@@ -108,6 +108,10 @@ def _split_edges(edges: Any) -> tuple[pd.Series, pd.Series, pd.Series | None]:
     advice = "edges must be a table with the columns source, target and optionally weight"
     if hasattr(edges, "is_directed") or sparse.issparse(edges):
         raise ValueError(f"{advice}; for a graph or a matrix use weights_from_adjacency.")
+    if type(edges).__module__.startswith("networkx"):
+        edges = _networkx_edges(edges)
+    elif isinstance(edges, pd.Series) and isinstance(edges.index, pd.MultiIndex):
+        edges = edges.reset_index()
     try:
         listed = edges if isinstance(edges, pd.DataFrame | np.ndarray | dict) else list(edges)
         table = pd.DataFrame(listed)
@@ -118,7 +122,9 @@ def _split_edges(edges: Any) -> tuple[pd.Series, pd.Series, pd.Series | None]:
     if table.shape == (0, 0):
         table = pd.DataFrame(columns=["source", "target"])
     source, target, weight = (
-        find_column(table, names) for names in (["source", "from"], ["target", "to"], ["weight"])
+        # In libpysal's tables it is the neighbour that feeds the focal site.
+        find_column(table, names)
+        for names in (["source", "from", "neighbor"], ["target", "to", "focal"], ["weight"])
     )
     if table.columns.is_unique and source is not None and target is not None:
         return table[source], table[target], None if weight is None else table[weight]
@@ -127,6 +133,25 @@ def _split_edges(edges: Any) -> tuple[pd.Series, pd.Series, pd.Series | None]:
     if source is not None or target is not None or not (weighted or table.shape[1] == 2):
         raise ValueError(f"{advice}; got the columns {list_some(table.columns)}.")
     return table.iloc[:, 0], table.iloc[:, 1], table.iloc[:, 2] if weighted else None
+
+
+def _networkx_edges(view: Any) -> list[tuple[Any, ...]]:
+    """A multigraph's third item is a key, and no weight. An undirected edge runs both ways."""
+    kind = type(view).__name__
+    if hasattr(view, "data"):
+        edges = list(view.data("weight", default=1))
+    else:
+        edges = [(*edge[:2], _weight_of(edge, "Multi" in kind)) for edge in view]
+    one_way = kind.startswith(("Out", "In"))
+    return edges if one_way else edges + [(target, source, w) for source, target, w in edges]
+
+
+def _weight_of(edge: tuple[Any, ...], is_multi: bool) -> Any:
+    if isinstance(edge[-1], dict):
+        return edge[-1].get("weight", 1)
+    if is_multi and len(edge) == 3:
+        raise ValueError("The edges' third item may be a key or a weight; pass graph.edges itself.")
+    return 1 if len(edge) == 2 or edge[-1] is None else edge[-1]
 
 
 def _locate_ends(source: pd.Series, target: pd.Series, labels: list[Any]) -> tuple[Array, Array]:

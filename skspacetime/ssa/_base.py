@@ -7,6 +7,7 @@ import numpy as np
 
 from skspacetime._core.blocks import blocks
 from skspacetime._core.estimator import Located, TimeEstimator
+from skspacetime._core.in_kind import in_kind
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.states import SitesFirst
@@ -136,7 +137,8 @@ class BaseSSA(TimeEstimator):
         """
         located, series, _ = self._analysed(X, 1)
         table = located.table
-        return wrap(located.given(series.T).copy(), table.index, table.columns, table.ndim)
+        filled = wrap(located.given(series.T).copy(), table.index, table.columns, table.ndim)
+        return in_kind(filled, table.given)
 
     def _analysed(self, X: Data, n_components: int | None) -> tuple[Located, Array, Array]:
         located = self._locate(X)

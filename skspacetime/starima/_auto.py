@@ -122,7 +122,12 @@ class AutoSTARIMA(ForecasterWrapper):
         return pd.DataFrame(self._trials_, columns=_TRIAL_COLUMNS)
 
     def simulate(
-        self, steps: int, n_paths: int | None = None, *, exog: Data = None, random_state: Any = None
+        self,
+        steps: Data,
+        n_paths: int | None = None,
+        *,
+        exog: Data = None,
+        random_state: Any = None,
     ) -> Data:
         """Draw future paths, as :meth:`STARIMAForecaster.simulate` does."""
         return self._chosen().simulate(steps, n_paths, exog=exog, random_state=random_state)

@@ -204,13 +204,18 @@ class STARIMAForecaster(BaseForecaster):
         self.max_iter = max_iter
 
     def simulate(
-        self, steps: int, n_paths: int | None = None, *, exog: Data = None, random_state: Any = None
+        self,
+        steps: Data,
+        n_paths: int | None = None,
+        *,
+        exog: Data = None,
+        random_state: Any = None,
     ) -> Data:
         """Draw future paths with Gaussian shocks of each site's own variance.
 
         Parameters
         ----------
-        steps : int
+        steps : int or DatetimeIndex
         n_paths : int, optional
         exog : array-like of shape (steps, covariates), optional
         random_state : int, Generator or RandomState, optional
@@ -220,11 +225,8 @@ class STARIMAForecaster(BaseForecaster):
         array, Series or DataFrame
             One path, like :meth:`forecast`; with ``n_paths``, an array (paths, steps, series).
         """
-        future, model, rng = (
-            self._future(steps, exog),
-            self._predictor_["model"],
-            make_rng(random_state),
-        )
+        request, future = self._future(steps, exog, any_count=True)
+        model, rng = self._predictor_["model"], make_rng(random_state)
         count = check_paths(n_paths, *future.values.shape)
         centre = forecast_ahead(model, self._state_, future)
         paths = []
@@ -235,7 +237,9 @@ class STARIMAForecaster(BaseForecaster):
                 self._predictor_, centre + response, self._state_["negative"][-1]
             )
             paths.append(self._to_output(path, future.exog))
-        return self._ahead(paths[0]) if n_paths is None else np.stack(paths)
+        if n_paths is None:
+            return self._ahead(paths[0], request)
+        return np.stack([request.picked(path) for path in paths])
 
     @classmethod
     def _from_format_1(cls, stored: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from skspacetime._core.blocks import slices
+from skspacetime._core.frames import plain
 from skspacetime._core.params import check_choice
 from skspacetime._core.sites import count, filled, matched_tables, safe_divide, site_chunks
 from skspacetime._core.time_blocks import (
@@ -45,7 +46,7 @@ class Blocking:
     @classmethod
     def read(cls, blocks: Data, observed: Data, horizon: int) -> "Blocking":
         if not isinstance(blocks, str):
-            return cls(block_codes(blocks, len(observed)), None, horizon)
+            return cls(block_codes(blocks, len(plain(observed))), None, horizon)
         if blocks != "auto":
             raise ValueError(
                 f'blocks must be "auto", a number of rows, or a label for each row; got {blocks!r}.'

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
+from skspacetime._core.frames import plain
 from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.sites import (
     as_floats,
@@ -105,7 +106,7 @@ def diebold_mariano_test(
         n += count(chunk[0].T)
     ours, theirs = totals / np.where(n > 0, n, np.nan)
     # As a Series, so that the rows keep their days.
-    return run(compare, forecast=pd.Series(ours, _index_of(observed)), rival=theirs)
+    return run(compare, forecast=pd.Series(ours, _index_of(plain(observed))), rival=theirs)
 
 
 def _index_of(data: Data) -> pd.Index | None:

@@ -159,3 +159,22 @@ def test_sites_at_one_spot_and_far_away(decay):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_libpysal_edge_table_keeps_its_direction():
+    from libpysal.graph import Graph
+
+    graph, sites = Graph.from_dicts({"a": ["b"], "b": ["c"], "c": ["a", "b"]}), list("abc")
+    wanted = weights_from_adjacency(graph, sites).toarray()
+    for table in (graph.adjacency, graph.adjacency.reset_index()):
+        assert_allclose(weights_from_edges(table, sites).toarray(), wanted)
+
+
+@pytest.mark.parametrize("kind", ["Graph", "DiGraph", "MultiGraph", "MultiDiGraph"])
+def test_networkx_edges_give_the_weights_of_their_graph(kind):
+    import networkx as nx
+
+    graph = getattr(nx, kind)([("a", "b"), ("c", "b", {"weight": 3}), ("a", "b")])
+    wanted = weights_from_adjacency(graph, list("abc")).toarray()
+    for edges in (graph.edges, graph.edges(data=True)):
+        assert_allclose(weights_from_edges(edges, list("abc")).toarray(), wanted)

@@ -101,6 +101,11 @@ class ForecasterAdapter(Stored, BaseForecaster):
         with restored_on_failure(self):
             return super().update(y, X=X, update_params=update_params)
 
+    def next_times(self, steps: int) -> pd.Index:
+        """The next times at which the data are open, to pass to ``predict`` as ``fh``."""
+        self.check_is_fitted()
+        return self.estimator_.next_times(steps)
+
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         if not hasattr(self.estimator, "forecast"):
             raise TypeError(f"estimator must be an skspacetime forecaster; got {self.estimator!r}.")
