@@ -31,15 +31,15 @@ def _pandas_long(path: Path) -> pd.DataFrame:
 def run() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "series.csv"
-        for scale in (1, 10):
-            long = _frame(2000 * scale, 50).reset_index().melt("time", var_name="site")
+        for n_rows, target in ((2000, None), (64_000, 3)):
+            long = _frame(n_rows, 50).reset_index().melt("time", var_name="site")
             for layout, table, peer in (
-                ("wide", _frame(2000 * scale, 200).reset_index(), _pandas_wide),
+                ("wide", _frame(n_rows, 200).reset_index(), _pandas_wide),
                 ("long", long, _pandas_long),
             ):
                 table.to_csv(path, index=False)
                 name = f"read_series, {layout}, {path.stat().st_size / 1e6:.0f} MB, over pandas"
-                yield cost(name, partial(read_series, path), partial(peer, path))
+                yield cost(name, partial(read_series, path), partial(peer, path), target)
 
     for side in (100, 316):
         points = np.random.default_rng(0).random((side**2, 2))

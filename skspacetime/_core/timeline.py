@@ -128,7 +128,7 @@ def positions_of(timeline: Timeline, index: pd.Index) -> Array:
         raise ValueError(
             f"Timestamp {index[np.argmax(rest != 0)]} is off the regular grid that starts "
             f"{first}, {second}. Correct it, or resample the data to one step, as "
-            "read_series(..., step=...) does."
+            "step=... does in reading a file."
         )
     return positions
 

@@ -10,6 +10,7 @@ from skspacetime._core import timeline as tl
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int, list_some
 from skspacetime._core.table import Table, as_table, wrap
 from skspacetime._core.typing import Array, Data
+from skspacetime._series.units import as_shares, looks_like_per_cent
 from skspacetime.acd._columns import FLAG, companion
 from skspacetime.exceptions import DataWarning
 
@@ -97,7 +98,8 @@ def find_episodes(
     above, below : float or array-like
         Congestion is strictly above the one, or strictly below the other. A limit is one number,
         one per site (list, dict or Series), or shaped like ``values``, as
-        :func:`spillover_occupancy` returns it.
+        :func:`spillover_occupancy` returns it. Against such a line, occupancy in per cent is
+        converted to a share, with a warning.
     min_duration : int, default=1
         Drop episodes of fewer periods, after merging.
     max_gap : int, default=0
@@ -294,8 +296,12 @@ def _classify(table: Table, above: Data, below: Data) -> tuple[Array, Array]:
     if np.isnan(limit).all():
         raise ValueError(f"{name} is NaN throughout; it must hold the limit of congestion.")
     observed &= ~np.isnan(limit)
+    is_in_doubt = above is not None and 0 < np.nanmedian(limit) < 1 and looks_like_per_cent(values)
+    # A limit for every row is the spillover line; one number may be meant for any measure.
+    if is_in_doubt and len(limit) > 1:
+        values, is_in_doubt = as_shares(values), False
     congested = values < limit if above is None else values > limit
-    if observed.sum() >= 50 and congested.sum() > _IMPLAUSIBLE_SHARE * observed.sum():
+    if observed.sum() >= 50 and (is_in_doubt or congested[observed].mean() > _IMPLAUSIBLE_SHARE):
         warnings.warn(
             f"{congested.sum() / observed.sum():.0%} of the periods are {name} the limit. Is it "
             "in the same unit as the values, such as a share and not a percentage?",

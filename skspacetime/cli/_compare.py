@@ -11,7 +11,7 @@ from skspacetime.model_selection import compare
 
 def run(args: Namespace, notes: list[str]) -> None:
     check_destination(args.report, args)
-    if args.durations and args.file is None:
+    if args.durations and not args.file:
         raise UsageError("--durations needs a FILE")
     network = read_network(args)
     result = compare(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.timeline import infer_timeline, step_length
+from skspacetime._series.units import as_shares
 from skspacetime.acd import episode_durations, find_episodes, spillover_occupancy
 from skspacetime.cli._inputs import read_table, refuse_without_file
 from skspacetime.cli._outputs import check_destination, write_csv
@@ -48,7 +49,7 @@ def run(args: Namespace, notes: list[str]) -> None:
 
 
 def _read(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
-    if args.file is None:
+    if not args.file:
         refuse_without_file(args, "above", "below", "volume")
         volume, values, _ = make_detector_data(random_state=0)
     elif args.volume:
@@ -58,13 +59,15 @@ def _read(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
             "say what counts as congestion: --below SPEED, --above OCCUPANCY or --volume FILE"
         )
     else:
-        return read_table(args.file, args), {"above": args.above, "below": args.below}
+        values = read_table(args.file, args)
+        is_share = args.above is not None and 0 < args.above < 1
+        return as_shares(values) if is_share else values, {"above": args.above, "below": args.below}
     step = step_length(infer_timeline(volume.index))
     if args.interval_s is None and step is None:
         raise UsageError("the volumes have no times, so give the seconds per row as --interval-s")
     interval = step.total_seconds() if args.interval_s is None and step else args.interval_s
     signal = {name: getattr(args, name) for name in _SIGNAL}
-    return values, {"above": spillover_occupancy(volume, interval, **signal)}
+    return as_shares(values), {"above": spillover_occupancy(volume, interval, **signal)}
 
 
 def _outlook(model: Any, episodes: pd.DataFrame) -> str:

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.future import read_request
 from skspacetime._core.grid import training_rows
 from skspacetime._core.params import check_cells, check_float, check_int
+from skspacetime._core.placement import begin_history
 from skspacetime._core.table import as_table
+from skspacetime._core.time_kinds import as_time
 from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.cli._inputs import Network, read_network
 from skspacetime.cli._outputs import check_destination, write_csv
-from skspacetime.cli._screening import ever_observed
+from skspacetime.cli._parser import UsageError
 from skspacetime.compose import make_trend_forecaster
 from skspacetime.model_selection import AutoForecaster
 from skspacetime.starima import AutoSTARIMA
@@ -25,15 +28,20 @@ def run(args: Namespace, notes: list[str]) -> None:
     check_destination(args.output, args)
     steps, coverage = check_int("steps", args.steps), check_float("coverage", args.coverage, 0, 1)
     network = read_network(args)
+    times = None if args.times is None else _read_times(args.times, network.series)
+    if times is not None:
+        steps = read_request(times, begin_history(as_table(network.series), False)[0]).reach
     # Each value becomes a line of text, which takes far more memory than the number.
     check_cells(f"steps={steps}", steps, network.series.shape[1], 50)
-    model = _choose_model(args, network).fit(network.series)
-    centre, (lower, upper) = model.forecast(steps), model.forecast_interval(steps, coverage)
+    model = _choose_model(args, network, steps).fit(network.series)
+    open_times = model.next_times(steps)
+    wanted = open_times if args.skip_closed else steps if times is None else times
+    centre, (lower, upper) = model.forecast(wanted), model.forecast_interval(wanted, coverage)
     when = "time" if isinstance(centre.index, pd.DatetimeIndex) else "row"
     table = pd.DataFrame(
         {
             when: centre.index.repeat(centre.shape[1]),
-            "site": np.tile(centre.columns, steps),
+            "site": np.tile(centre.columns, len(centre)),
             "forecast": centre.to_numpy().ravel(),
             "lower": lower.to_numpy().ravel(),
             "upper": upper.to_numpy().ravel(),
@@ -42,12 +50,12 @@ def run(args: Namespace, notes: list[str]) -> None:
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]
         table[bounded] = table[bounded].clip(lower=0)
-    known = ever_observed(network.series, centre.index)
+    known = centre.index.isin(open_times)
     if not known.all():
         table.loc[np.repeat(~known, centre.shape[1]), ["forecast", "lower", "upper"]] = np.nan
         notes.append(
-            f"{(~known).sum():,} of the {steps:,} steps are left blank: the file never has a value "
-            "at that hour or on that day. Raise --steps to reach past them."
+            f"{(~known).sum():,} of the {len(known):,} steps are left blank: the file never has a "
+            "value at that hour or on that day. --skip-closed steps past them."
         )
     write_csv(table, args.output)
     if isinstance(model, AutoForecaster):
@@ -56,10 +64,21 @@ def run(args: Namespace, notes: list[str]) -> None:
         notes.append(f"The forecast comes from {', '.join(parts)}.")
 
 
-def _choose_model(args: Namespace, network: Network) -> Any:
+def _read_times(texts: list[str], series: pd.DataFrame) -> pd.Index:
+    """Times without an offset from UTC are on the file's own clock."""
+    times = as_time(pd.Index(texts))
+    if times is None or not isinstance(series.index, pd.DatetimeIndex):
+        raise UsageError("--times needs a FILE with dates, and times such as 2024-05-06T08:00")
+    zone = series.index.tz
+    if zone is not None:
+        return times.tz_localize(zone) if times.tz is None else times.tz_convert(zone)
+    return times
+
+
+def _choose_model(args: Namespace, network: Network, steps: int) -> Any:
     rows = training_rows(as_table(network.series))
     season = find_season(args.season, rows)
-    horizon = max(min(args.steps, _LONGEST_TUNED_LEAD, len(network.series) // 20), 1)
+    horizon = max(min(steps, _LONGEST_TUNED_LEAD, len(network.series) // 20), 1)
     if args.model == "naive":
         return NaiveForecaster()
     if args.model == "trend":

@@ -23,7 +23,7 @@ class Network:
     coordinates: pd.DataFrame | None = None
 
 
-def read_table(path: str, args: Namespace) -> pd.DataFrame:
+def read_table(path: str | list[str], args: Namespace) -> pd.DataFrame:
     options = {name: getattr(args, name) for name in (*FILE_OPTIONS, "day_first", "snap")}
     options = {name: value for name, value in options.items() if value is not None}
     if options.get("sheet", "").isdigit():
@@ -41,7 +41,7 @@ def read_table(path: str, args: Namespace) -> pd.DataFrame:
 def read_network(args: Namespace) -> Network:
     if args.jobs == 0:
         raise UsageError("--jobs must not be 0")
-    if args.file is None:
+    if not args.file:
         refuse_without_file(args, "edges", "coords")
         return Network("a simulated network of nine cells", *make_nine_cell_network(random_state=0))
     table, weights, coordinates = read_table(args.file, args), None, None
@@ -60,7 +60,9 @@ def read_network(args: Namespace) -> Network:
         weights = weights_from_edges(edges, series.columns, directed=not args.undirected)
     elif args.coords:
         weights = weights_from_coordinates(coordinates, series.columns)
-    return Network(Path(args.file).name, series, weights, coordinates)
+    return Network(
+        Path(args.file[0]).name + " and more" * (len(args.file) > 1), series, weights, coordinates
+    )
 
 
 def refuse_without_file(args: Namespace, *names: str) -> None:

@@ -8,6 +8,7 @@ from skspacetime.cli._parser import FILE_OPTIONS
 _PHRASES = {
     "day_first=True": "--day-first",
     "day_first=False": "--month-first",
+    "counters=True": "--counters",
     "snap=False": "--no-snap",
     "but X has n_samples=": "but there are only ",
     "or call .sort_index()": "or sort the rows",

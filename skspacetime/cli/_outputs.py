@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from glob import glob
 from pathlib import Path
 
 import pandas as pd
@@ -20,8 +21,8 @@ def check_destination(path: str | None, args: Namespace) -> None:
         raise ValueError(f"{path} is a folder; give the name of a file to write.")
     if not target.parent.is_dir():
         raise ValueError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    for name in ("file", "edges", "coords", "volume"):
-        source = getattr(args, name, None)
+    others = [getattr(args, name, None) for name in ("edges", "coords", "volume")]
+    for source in [*others, *args.file, *(match for name in args.file for match in glob(name))]:
         if source and target.exists() and Path(source).exists() and target.samefile(source):
             raise ValueError(f"Writing {path} would overwrite the input; choose another name.")
 

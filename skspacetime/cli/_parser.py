@@ -22,6 +22,9 @@ FILE_OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "such as cp1252"},
     "sheet": {"metavar": "NAME", "help": "a workbook's sheet, by name or number from 1"},
     "header_row": {"type": int, "metavar": "N", "help": "the line of column names; 0 if none"},
+    "step": {"metavar": "LENGTH", "help": "gather the readings into intervals, such as 5min"},
+    "aggregate": {"choices": ["mean", "sum"], "help": "how --step joins them (default: mean)"},
+    "counters": {"action": "store_true", "help": "turn running totals into rates per second"},
 }
 
 
@@ -67,15 +70,15 @@ def build_parser() -> argparse.ArgumentParser:
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
-            usage="%(prog)s [FILE] [options]",
+            usage="%(prog)s [FILE ...] [options]",
             epilog=f"Example: skspacetime {name} {example}",
             allow_abbrev=False,
         )
         command.add_argument(
             "file",
-            nargs="?",
+            nargs="*",
             metavar="FILE",
-            help="a wide or long table in CSV, TSV or xlsx; by default, simulated data",
+            help="CSV, TSV, xlsx or Parquet, plain or packed; by default, simulated data",
         )
         command.add_argument("--columns", nargs="+", metavar="NAME", help="the series to use")
         add_flags(command)
@@ -95,6 +98,15 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
 def _forecast_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--steps", type=int, default=12, metavar="N", help="rows to forecast (default: 12)")
+    when = command.add_mutually_exclusive_group()
+    when.add_argument(
+        "--skip-closed",
+        action="store_true",
+        help="count only steps at hours and days that FILE has",
+    )
+    when.add_argument(
+        "--times", nargs="+", metavar="TIME", help="forecast these, such as 2024-05-06T08:00"
+    )
     add("--output", metavar="OUT.csv", help="where to write; by default, standard output")
     add(
         "--coverage", type=float, default=0.95, metavar="SHARE", help="of intervals (default: 0.95)"
@@ -138,7 +150,7 @@ def _congestion_flags(command: argparse.ArgumentParser) -> None:
     limit.add_argument(
         "--volume",
         metavar="FILE",
-        help="vehicle counts; FILE is occupancy (0 to 1) above the spillover line",
+        help="vehicle counts; FILE is occupancy above the spillover line",
     )
     add("--min-duration", type=int, default=1, metavar="N", help="drop episodes of fewer periods")
     add("--max-gap", type=int, default=0, metavar="N", help="merge episodes this close together")

@@ -10,7 +10,6 @@ from skspacetime._series.faults import beyond, fault_limits
 from skspacetime.exceptions import DataWarning
 
 _EDGE_SHARE = 0.1
-_DAY = pd.Timedelta(days=1)
 
 
 def note(message: str) -> None:
@@ -48,17 +47,3 @@ def note_oddities(series: pd.DataFrame) -> None:
     ):
         if (silent := ~rows.any(axis=0)).any():
             note(f"The sites {list_some(series.columns[silent])} {what}.")
-
-
-def ever_observed(series: pd.DataFrame, times: pd.Index) -> np.ndarray:
-    """Which times fall at an hour, and on a day, for which the table has ever had a value."""
-    known = np.ones(len(times), dtype=bool)
-    past = series.index[series.notna().any(axis=1)]
-    if not isinstance(past, pd.DatetimeIndex) or not isinstance(times, pd.DatetimeIndex):
-        return known
-    span, step = past[-1] - past[0], pd.Series(past).diff().min()
-    if span >= 3 * _DAY and step <= _DAY / 24:
-        known &= np.isin(times.hour, past.hour)
-    if span >= 14 * _DAY and step <= _DAY:
-        known &= np.isin(times.day_of_week, past.day_of_week)
-    return known

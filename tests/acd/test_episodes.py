@@ -151,3 +151,13 @@ def test_bad_input_is_named():
         episode_durations(none)
     with pytest.raises(ValueError, match="lacks the columns 'hour'"):
         episode_durations(none, exog=["hour"])
+
+
+def test_occupancy_in_per_cent_is_converted_against_the_line_and_doubted_against_a_number():
+    volume, occupancy, _ = make_detector_data(random_state=0)
+    line = spillover_occupancy(volume, 90)
+    with pytest.warns(DataWarning, match="per cent"):
+        found = find_episodes(100 * occupancy, above=line)
+    pd.testing.assert_frame_equal(found, find_episodes(occupancy, above=line))
+    with pytest.warns(DataWarning, match="not a percentage"):
+        find_episodes(np.tile([0, 0, 12, 70], 20), above=0.6)

@@ -135,3 +135,31 @@ def test_bad_input_gives_one_line(arguments, message, tmp_path, capsys):
     assert main(arguments.split()) != 0
     (line,) = capsys.readouterr().err.splitlines()
     assert re.search(message, line)
+
+
+def test_occupancy_in_per_cent_gives_the_jams_of_its_shares(capsys):
+    occupancy, volume = (str(data_path(f"atspm/{name}.csv")) for name in ("occupancy", "volume"))
+    assert main(["congestion", occupancy, "--volume", volume, "--output", "jams.csv"]) == 0
+    assert "per cent" in capsys.readouterr().err
+    assert pd.read_csv("jams.csv")["duration"].max() == 18
+
+
+def test_closed_hours_are_stepped_over_or_asked_for_by_time(files):
+    times = pd.date_range("2024-01-01", periods=24 * 10, freq="h", name="time")
+    pd.Series(times.hour, times, name="gate").between_time("06:00", "21:00").to_csv("day.csv")
+    command = ["forecast", "day.csv", "--model", "naive", "--output", "out.csv"]
+    assert main([*command, "--steps", "2", "--skip-closed"]) == 0
+    assert pd.read_csv("out.csv")["time"].tolist() == ["2024-01-11 06:00:00", "2024-01-11 07:00:00"]
+    assert main([*command, "--times", "2024-01-12T08:00"]) == 0
+    assert pd.read_csv("out.csv").dropna()["time"].tolist() == ["2024-01-12 08:00:00"]
+
+
+def test_counters_in_several_files_become_a_forecast_of_rates():
+    times = pd.date_range("2024-01-01 00:00:07", periods=200, freq="30s", name="time")
+    octets = pd.Series((2**32 - 9000 + 120 * np.arange(200)) % 2**32, times, name="in")
+    octets[:90].to_csv("a.csv.gz")
+    octets[90:].to_csv("b.csv.gz")
+    flags = ["--counters", "--step", "1min", "--model", "naive", "--output"]
+    assert main(["forecast", "a.csv.gz", "b.csv.gz", *flags, "out.csv"]) == 0
+    assert (pd.read_csv("out.csv")["forecast"] == 4).all()
+    assert main(["forecast", "*.csv.gz", *flags, "b.csv.gz"]) == 1

@@ -10,8 +10,9 @@ import pandas as pd
 from skspacetime._core.params import list_some
 from skspacetime._core.typing import Array
 from skspacetime.datasets._reading.numbers import read_numbers
+from skspacetime.datasets._reading.opening import only_table, open_tables
 from skspacetime.datasets._reading.rows import list_lines
-from skspacetime.datasets._reading.table import Table, is_site_name, open_table, read_labels
+from skspacetime.datasets._reading.table import Table, is_site_name, read_labels
 
 _END = r"( (id|site|node|station|sensor|cell|detector))?"
 _SOURCE = re.compile(rf"(source|from|src|origin|upstream|von){_END}")
@@ -63,7 +64,7 @@ def read_edges(
       source target  weight
     0    007     NA     0.5
     """
-    with open_table(
+    with open_tables(
         path,
         lambda keys: any(map(_SOURCE.fullmatch, keys)) and any(map(_TARGET.fullmatch, keys)),
         separator=separator,
@@ -71,7 +72,8 @@ def read_edges(
         encoding=encoding,
         sheet=sheet,
         header_row=header_row,
-    ) as table:
+    ) as tables:
+        table = only_table(tables)
         keys = table.keys
         source = table.find_one(
             "source_column", source_column, list(filter(_SOURCE.fullmatch, keys))
@@ -159,7 +161,7 @@ def read_coordinates(
     site
     007       34.2     -118.3
     """
-    with open_table(
+    with open_tables(
         path,
         lambda keys: any(key in (*_LATITUDE, *_X, *_ALONG_ROAD) for key in keys),
         separator=separator,
@@ -167,7 +169,8 @@ def read_coordinates(
         encoding=encoding,
         sheet=sheet,
         header_row=header_row,
-    ) as table:
+    ) as tables:
+        table = only_table(tables)
         axes, names = _find_axes(table, columns)
         others = [column for column in range(len(table.names)) if column not in axes]
         keys = table.keys

@@ -26,7 +26,7 @@ def read_numbers(
 ) -> Array:
     """An array of shape (rows, columns). ``remedy`` ends the message about a bad cell."""
     marks = [table.decimal] if table.decimal else [".", ","]
-    has_comma = any("," in block[column] for block in table.blocks for column in columns)
+    has_comma = any(map(table.has_comma, columns))
     if table.decimal is None and table.point_is_usual and not has_comma:
         marks = ["."]
     readings = [_read(table, columns, mark, missing) for mark in marks]
@@ -56,8 +56,9 @@ def _read(table: Table, columns: Sequence[int], mark: str, missing: Collection[s
     markers = PLAIN_MISSING | {clean(marker).lower() for marker in missing}
     sentinels = [parse_number(marker, ".") for marker in markers - PLAIN_MISSING]
     for place, column in enumerate(columns):
-        text = table.text(column)
-        values = _read_plain(text, mark, markers)
+        values = table.parsed(column)
+        if values is None:
+            values = _read_plain(text := table.text(column), mark, markers)
         if values is None:
             cells = text.split("\0")
             known: dict[str, float] = {}
@@ -74,10 +75,9 @@ def _read(table: Table, columns: Sequence[int], mark: str, missing: Collection[s
             values = np.array([known[cell] for cell in cells])
             if "%" in text:
                 reading.percent_columns.append(column)
-        for sentinel in sentinels:
-            if sentinel is not None:
-                values[values == sentinel] = np.nan
         reading.values[:, place] = values
+    if sentinels := [sentinel for sentinel in sentinels if sentinel is not None]:
+        reading.values[np.isin(reading.values, np.array(sentinels))] = np.nan
     return reading
 
 

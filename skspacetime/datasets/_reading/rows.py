@@ -132,7 +132,7 @@ def collect_rows(
         raise ValueError("The file has no rows of data below its header.")
     model = pending[:width]
     for _ in range(min(len(pending) // width - 1, _FOOTER_ROWS)):
-        if not _is_footer(pending[-width:], model):
+        if not is_footer(pending[-width:], model):
             break
         skipped.append((lines.pop(), pending[-width:]))
         del pending[-width:]
@@ -160,7 +160,7 @@ def _join_columns(cells: list[str], width: int) -> list[str]:
     return ["\0".join(cells[column::width]) for column in range(width)]
 
 
-def _is_footer(cells: list[str], model: list[str]) -> bool:
+def is_footer(cells: list[str], model: list[str]) -> bool:
     """Whether a last row is a total or a remark. ``model`` is a row of data."""
     filled = [cell for cell in cells[:100] if cell.strip()]
     if not filled or kind_of(filled[0]) != "text":

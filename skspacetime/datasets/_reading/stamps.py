@@ -288,7 +288,7 @@ def _from_numbers(table: Table, column: int, form: str | None) -> Stamps:
             f"Read the numbers in {table.label(column)!r} as dates, as with time_format={form!r}."
         )
     if form == "excel":
-        values = np.rint((values - _EXCEL_1970) * 86_400) / 86_400
+        values = np.rint((values + table.first_day - _EXCEL_1970) * 86_400) / 86_400
     if np.abs(values).max() * _NUMERIC_UNITS[form] > 9e15:
         raise ValueError(f"Column {table.label(column)!r} is too large for time_format={form!r}.")
     ticks = np.rint(values * (_NUMERIC_UNITS[form] // 1000)).astype(np.int64) * 1000

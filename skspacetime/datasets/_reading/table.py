@@ -1,10 +1,7 @@
-"""A file as named columns of text: the one place where every reader's input is opened."""
+"""A file as named columns."""
 
-import os
 import re
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,26 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.params import check_choice, check_int, list_some
+from skspacetime._core.params import list_some
 from skspacetime._core.typing import Array
 from skspacetime.datasets._reading.cells import Kind, clean, kind_of
-from skspacetime.datasets._reading.header import NameTest, name_key
-from skspacetime.datasets._reading.rows import check_size, collect_rows, take_header
-from skspacetime.datasets._reading.text import text_rows, to_utf8
-from skspacetime.datasets._reading.workbook import workbook_rows
-from skspacetime.exceptions import DataWarning
+from skspacetime.datasets._reading.header import name_key
 
-MAX_BYTES = 500_000_000
-
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected workbook. Save it as plain xlsx or CSV",
-    b"\x1f\x8b": "a gzip archive. Unpack it",
-    b"%PDF": "a PDF, not a table. Export the data as CSV",
-    b"PAR1": "a Parquet file. Use pandas.read_parquet, or save it as CSV",
-}
 _SITE_NAME = re.compile(
     r"(site|station|sensor|detector|cell|link|node|location|counter|segment|series|vds|ap|unique)"
     r"( ?(id|name|no|number|code))?|id|name|variable"
+)
+_IDENTIFIER = re.compile(
+    r"\b(ids?|identifi(ant|er|cador)|code|no|nr|number|nummer|lat(itude)?|lon(gitude)?|lng)\b"
 )
 
 
@@ -47,6 +35,9 @@ class Table:
     decimal: str | None
     point_is_usual: bool  # whether 1.234 needs no other evidence to be a decimal
     notes: list[str]
+    first_day: int = 0  # of a workbook's serial dates, in days after the usual one
+    zone: Any = None  # that the file declares for its times
+    files: Sequence[tuple[int, str]] = ()  # if several: each one's first row, and its name
 
     @cached_property
     def keys(self) -> list[str]:
@@ -56,18 +47,31 @@ class Table:
         """The column's cells, joined by NUL."""
         return "\0".join([block[column] for block in self.blocks])
 
+    def parsed(self, column: int) -> Array | None:
+        """The column's numbers, if they have been read already."""
+        return None
+
+    def has_comma(self, column: int) -> bool:
+        return any("," in block[column] for block in self.blocks)
+
     def distinct(self, column: int) -> tuple[Array, list[str]]:
         """Each row's code, and the clean text of each code, in order of appearance."""
-        codes, raw = pd.factorize(np.array(self.text(column).split("\0"), dtype=object))
+        codes, raw = self._raw_codes(column)
         merged, cells = pd.factorize(np.array([clean(cell) for cell in raw], dtype=object))
         return merged[codes], cells.tolist()
 
+    def _raw_codes(self, column: int) -> tuple[Array, Any]:
+        return pd.factorize(np.array(self.text(column).split("\0"), dtype=object))
+
     def sample(self, column: int) -> list[str]:
         """A few filled cells from the top and the bottom of a column."""
-        text = self.text(column).strip("\0")
+        text = self._ends(column).strip("\0")
         return (
             text[:2000].split("\0")[:-1][:15] + text[-2000:].split("\0")[len(text) > 2000 :][-15:]
         )
+
+    def _ends(self, column: int) -> str:
+        return self.text(column)
 
     def kind(self, column: int) -> Kind:
         """Time or number if any cell sampled is one, so that a bad cell is reported later."""
@@ -91,7 +95,11 @@ class Table:
         return next((keys.index(key) for key in usual if key in keys), None)
 
     def where(self, row: Any, column: int) -> str:
-        return f"Line {self.lines[row]}, column {self.label(column)!r}"
+        return f"Line {self.line(row)}, column {self.label(column)!r}"
+
+    def line(self, row: Any) -> str:
+        file = "".join([f" of {name}" for first, name in self.files if first <= row][-1:])
+        return f"{self.lines[row]}{file}"
 
     def label(self, column: int) -> str:
         return self.names[column] or f"column_{column + 1}"
@@ -120,6 +128,10 @@ def find_name(option: str, wanted: str, names: list[str]) -> int:
     return found[0]
 
 
+def is_identifier_name(key: str) -> bool:
+    return is_site_name(key) or _IDENTIFIER.search(key) is not None
+
+
 def is_site_name(key: str) -> bool:
     return _SITE_NAME.fullmatch(key) is not None
 
@@ -143,66 +155,3 @@ def read_labels(table: Table, columns: list[int]) -> tuple[Array, list[str]]:
         name = next(cell for cell in cells if folded[cell.casefold()] != cell)
         table.notes.append(f"{name!r} and {folded[name.casefold()]!r} were kept as two sites.")
     return codes, cells
-
-
-@contextmanager
-def open_table(
-    path: Any,
-    is_named: NameTest,
-    *,
-    separator: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    header_row: int | None,
-) -> Iterator[Table]:
-    """Read a table. Errors in the block name the file; on success its notes become warnings."""
-    if not isinstance(path, str | os.PathLike) and not hasattr(path, "read"):
-        raise ValueError(f"path must be a file's name or an open file; got {type(path).__name__}.")
-    name = os.path.basename(path) if isinstance(path, str | os.PathLike) else "The file"
-    check_choice("decimal", decimal, (None, ".", ","))
-    if header_row is not None:
-        check_int("header_row", header_row, 0)
-    notes: list[str] = []
-    try:
-        data = _read_bytes(path)
-        if is_workbook := data.startswith(b"PK\x03\x04"):
-            rows, point_is_usual = workbook_rows(data, sheet, decimal or ".", notes), True
-            n_lines = 0
-        elif sheet is not None:
-            raise ValueError(f"sheet={sheet!r} was given, but this is not an xlsx workbook.")
-        else:
-            data = to_utf8(data, encoding, notes)
-            n_lines = max(data.count(b"\n"), data.count(b"\r"))
-            check_size(n_lines, 1)
-            rows, separator = text_rows(data, separator, notes)
-            point_is_usual = separator not in ";\t"
-        names, has_header, body = take_header(rows, is_named, header_row, notes)
-        check_size(n_lines, len(names))
-        blocks, lines, empty_lines = collect_rows(body, names, notes, ragged=is_workbook)
-        del data, rows, body
-        yield Table(names, has_header, blocks, lines, empty_lines, decimal, point_is_usual, notes)
-    except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
-    for note in notes:
-        warnings.warn(f"{name}: {note}", DataWarning, stacklevel=4)
-
-
-def _read_bytes(path: Any) -> bytes:
-    if hasattr(path, "read"):
-        data = path.read(MAX_BYTES + 1)
-    else:
-        with open(os.path.expanduser(path), "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            # A pipe has no size, so the read is bounded too.
-            data = None if size > MAX_BYTES else file.read(size or MAX_BYTES + 1)
-    if data is None or len(data) > MAX_BYTES:
-        raise ValueError(
-            f"The file is above the limit of {MAX_BYTES / 1e6:,.0f} MB. Split it, or read it with "
-            "pandas."
-        )
-    data = data.encode("utf-8-sig") if isinstance(data, str) else data
-    for mark, advice in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise ValueError(f"This is {advice}.")
-    return data

@@ -49,7 +49,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             "CSV, or set encoding=..."
         )
     # Some exporters end lines with CR CR LF, and some shells stack byte-order marks.
-    return data.replace(b"\r\r\n", b"\n").removeprefix(codecs.BOM_UTF8)
+    return (data.replace(b"\r\r\n", b"\n") if b"\r" in data else data).removeprefix(codecs.BOM_UTF8)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -93,18 +93,18 @@ def text_rows(data: bytes, separator: str | None, notes: list[str]) -> tuple[Ite
         found = _find_separator(data, notes)
         if found == "\0":  # pandas writes a gap in a single column as "", to tell it from no row.
             data = re.sub(rb'(?m)^""(?=\r?$)', b"nan", data)
-        return _split(data, found), found
+        return split_rows(data, found), found
     separator = _SEPARATOR_NAMES.get(separator, separator) if isinstance(separator, str) else ""
     if len(separator) != 1 or separator in '"\r\n':
         raise ValueError("separator=... must be one character, 'tab' or 'space'.")
-    return _split(data, separator), separator
+    return split_rows(data, separator), separator
 
 
 def _lines(data: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8")
 
 
-def _split(data: bytes, separator: str) -> Iterator[Row]:
+def split_rows(data: bytes, separator: str) -> Iterator[Row]:
     lines = _lines(data)
     if separator == " ":
         lines = (line.strip() for line in lines)
@@ -154,7 +154,7 @@ def _find_separator(data: bytes, notes: list[str]) -> str:
 
 
 def _score(lines: list[str], separator: str) -> float:
-    """High if the separator cuts the rows evenly, and leaves no rival inside text cells."""
+    """High if the separator cuts the rows evenly into data, and leaves no rival inside text."""
     try:
         rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     except csv.Error:
@@ -172,7 +172,9 @@ def _score(lines: list[str], separator: str) -> float:
         "\t" in cell.strip() or (any(r in cell for r in rivals) and kind_of(cell) == "text")
         for cell in cells
     )
-    return max((len(split) + regular) / (2 * len(rows)) - uncut / len(cells), 0.01)
+    # Names may hold a rival, but only the true separator sets the numbers and the times free.
+    freed = len({kind_of(cell) for cell in cells} & {"number", "time"}) / 2
+    return max((len(split) + regular) / (2 * len(rows)) - uncut / len(cells), 0.01) + freed
 
 
 def _has_data(row: list[str]) -> bool:

@@ -49,7 +49,7 @@ def place_rows(
         ticks = _to_utc(table, ticks, sites, zone)
     if snap:
         ticks = _snap(table, ticks, sites)
-    distinct, positions = np.unique(ticks, return_inverse=True)
+    positions, distinct = pd.factorize(ticks, sort=True)
     index = pd.DatetimeIndex(distinct.view("datetime64[us]"), name="time")
     return positions, index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
@@ -107,6 +107,9 @@ def _commonest(values: Array) -> tuple[int, float]:
 
 def _snap(table: Table, ticks: Array, sites: Array) -> Array:
     """Move stamps that narrowly miss a regular grid onto it. Irregular events stay as they are."""
+    distinct = np.sort(pd.unique(ticks))
+    if len(distinct) > 1 and np.ptp(gaps := np.diff(distinct)) == 0 and gaps[0] >= MINUTE:
+        return ticks
     order = np.lexsort((ticks, sites))
     same_site = np.diff(sites[order]) == 0
     gaps = np.diff(ticks[order])
@@ -135,7 +138,7 @@ def _snap(table: Table, ticks: Array, sites: Array) -> Array:
             return ticks + shifts
     table.notes.append(
         f"The time on {list_lines(table.lines[shifts != 0])} is off the grid of {step / SECOND:g} "
-        "s that the other rows follow. Forecasters need one step: correct or resample it."
+        "s that the other rows follow. Forecasters need one step: correct it, or set step=..."
     )
     return ticks
 
