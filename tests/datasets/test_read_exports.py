@@ -66,6 +66,7 @@ def twelve(hour):
 def test_a_row_per_site_and_day(name):
     rows = day_rows(map(name, range(24)))
     same(read(rows.to_csv(index=False)))
+    same(read(rows.sort_index(axis=1, ascending=False).to_csv(index=False)))
     padded = rows.assign(total=rows.iloc[:, 2:].sum(axis=1), latitude=[51.5] * 3 + [51.6] * 3)
     same(read(padded.to_csv(index=False), warns="Left out.*'total', 'latitude'"))
 

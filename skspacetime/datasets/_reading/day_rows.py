@@ -27,12 +27,13 @@ def find_slots(table: Table) -> dict[int, int]:
     if len(clocks) >= max(_LEAST_CLOCKS, len(names) / 3) and len(set(times)) == len(times):
         # A day that is counted from the morning runs on past midnight.
         later = np.cumsum(np.diff(times, prepend=times[0]) < 0)
-        if later[-1] <= 1:
-            return dict(zip(clocks, (times + later * DAY).tolist(), strict=True))
+        runs_on = later[-1] == 1 and np.ptp(np.diff(times) % DAY) == 0
+        return dict(zip(clocks, (times + runs_on * later * DAY).tolist(), strict=True))
     matches = {c: found for c, name in enumerate(names) if (found := _NUMBERED.fullmatch(name))}
-    numbers = [int(found[2]) for found in matches.values()]
+    columns = sorted(matches, key=lambda column: int(matches[column][2]))
+    numbers = [int(matches[column][2]) for column in columns]
     if len(numbers) in _SLOTS_A_DAY and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
-        return {column: place * DAY // len(numbers) for place, column in enumerate(matches)}
+        return {column: place * DAY // len(numbers) for place, column in enumerate(columns)}
     return {}
 
 
