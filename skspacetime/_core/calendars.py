@@ -21,6 +21,7 @@ _EVEN = (
     offsets.YearEnd,
 )
 _USUAL = ("MS", "ME", "SMS", "SME", "BMS", "BME")
+_HALF_DAY = pd.Timedelta(hours=12)
 _LEAST_ROWS_TO_GUESS = 6
 _SHORTEST_GUESSED = pd.Timedelta(days=13)
 
@@ -72,12 +73,11 @@ def count_offsets(first: pd.Timestamp, offset: pd.DateOffset, index: pd.Datetime
 def wall_clock(
     index: pd.DatetimeIndex, time_of_day: pd.Timedelta | None = None
 ) -> pd.DatetimeIndex:
-    """The local times of daily rows. A day that skips their hour is taken to have had it."""
+    """The local times of daily rows, without the hour by which a clock change moves some."""
     wall = index.tz_localize(None)
     if index.tz is None:
         return wall
-    days = wall.normalize()
-    due = days + (pd.Series(wall - days).mode()[0] if time_of_day is None else time_of_day)
-    summer = np.ones(len(due), dtype=bool)
-    skipped = due.tz_localize(index.tz, ambiguous=summer, nonexistent="NaT").isna()
-    return wall.where(~skipped, due).as_unit(index.unit)
+    times = wall - wall.normalize()
+    late = times - (pd.Series(times).mode()[0] if time_of_day is None else time_of_day)
+    late = (late + _HALF_DAY) % (2 * _HALF_DAY) - _HALF_DAY
+    return wall.where(abs(late) != pd.Timedelta(hours=1), wall - late).as_unit(index.unit)

@@ -7,9 +7,16 @@ from typing import Any, TypedDict
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.long_frames import Keys, keys_of_columns, levels_of_index, one_value, pivot
+from skspacetime._core.long_frames import (
+    TIME_NAMES,
+    Keys,
+    keys_of_columns,
+    levels_of_index,
+    one_value,
+    pivot,
+)
 from skspacetime._core.params import list_some
-from skspacetime._core.time_kinds import as_time, row_times
+from skspacetime._core.time_kinds import are_unix_seconds, as_time, row_times
 from skspacetime._core.typing import Array, Data
 
 _SECOND = np.timedelta64(1, "s")
@@ -92,14 +99,16 @@ def _widen(data: pd.Series | pd.DataFrame, form: Form, events: bool) -> tuple[Da
             )
         )
         return wide.rename_axis(data.index.names[levels[1]]), replace(given, cells=cells)
-    index = row_times(data.index)
+    index = row_times(data.index, events)
     if index is not data.index:
         data = data.set_axis(index)
-    if data.ndim == 1 or (
-        "unique_id" not in data and {d.kind for d in set(data.dtypes)} <= set("fiub")
-    ):
+    if data.ndim == 1:
         return data, given
-    times = _time_columns(data)
+    times = _unix_columns(data)
+    if "unique_id" in data or not {dtype.kind for dtype in set(data.dtypes)} <= set("fiub"):
+        times |= _time_columns(data)
+    elif not times:
+        return data, given
     if (keys := keys_of_columns(data, list(times))) is not None:
         form["long"] = keys.site, keys.time, keys.value
         wide, cells = pivot(data, keys, events)
@@ -112,7 +121,16 @@ def _widen(data: pd.Series | pd.DataFrame, form: Form, events: bool) -> tuple[Da
         raise ValueError(f"The columns {list_some(times)} all hold times; keep only the rows' own.")
     ((name, index),) = times.items()
     form.update(Form(time=name, dates=_holds_dates(data[name])))
-    return data.drop(columns=[name]).set_axis(index), replace(given, keys=data[[name]])
+    return data.drop(columns=[name]).set_axis(row_times(index, events)), replace(
+        given, keys=data[[name]]
+    )
+
+
+def _unix_columns(frame: pd.DataFrame) -> dict[Any, pd.Index]:
+    if frame.shape[1] < 2 or not frame.columns.is_unique or frame.columns.nlevels > 1:
+        return {}
+    named = [name for name in TIME_NAMES if name in frame.columns]
+    return {name: pd.Index(frame[name]) for name in named if are_unix_seconds(frame[name])}
 
 
 def _time_columns(frame: pd.DataFrame) -> dict[Any, pd.Index]:

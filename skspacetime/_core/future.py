@@ -1,5 +1,6 @@
 """The rows that a forecast is asked for: by count or by time, and their covariates."""
 
+import datetime
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from skspacetime._core.frames import plain
 from skspacetime._core.params import check_int, check_reach
 from skspacetime._core.placement import History
 from skspacetime._core.table import Table
-from skspacetime._core.time_kinds import as_time
+from skspacetime._core.time_kinds import are_unix_seconds, as_time
 from skspacetime._core.typing import Array, Data
 
 
@@ -36,6 +37,10 @@ def read_request(steps: Data, history: History, any_count: bool = False) -> Requ
         return Request(np.arange(1, count + 1))
     if isinstance(timeline["template"], pd.PeriodIndex) and isinstance(times, pd.DatetimeIndex):
         times = times.to_period(timeline["template"].freq)
+    zone = getattr(timeline["template"], "tz", None)
+    is_text = not isinstance(steps, pd.DatetimeIndex | pd.Timestamp)
+    if zone is not None and is_text and isinstance(times, pd.DatetimeIndex) and times.tz is None:
+        times = times.tz_localize(zone)
     distinct = times.unique().sort_values()
     if not len(times) or not tl.is_compatible(timeline, distinct):
         raise ValueError(
@@ -54,14 +59,17 @@ def read_request(steps: Data, history: History, any_count: bool = False) -> Requ
 
 
 def _as_labels(steps: Data, dated: bool) -> pd.Index | None:
-    if isinstance(steps, pd.Timestamp | pd.Period):
-        return pd.Index([steps])
+    if isinstance(steps, str | datetime.date | pd.Period):
+        return as_time(pd.Index([steps]))
     if np.isscalar(steps) or not hasattr(steps, "__len__"):
         return None
     if isinstance(steps, pd.Index) and tl.is_counter(steps) and not dated:
         return steps
     labels = steps if isinstance(steps, pd.Index | pd.Series) else plain(steps)
-    return as_time(pd.Index(labels)) if np.ndim(labels) == 1 else None
+    if np.ndim(labels) != 1:
+        return None
+    labels = pd.Index(labels)
+    return labels if are_unix_seconds(labels) and not dated else as_time(labels)
 
 
 def future_covariates(given: Table, request: Request, history: History, width: int) -> Array:

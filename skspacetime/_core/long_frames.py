@@ -13,7 +13,7 @@ from skspacetime._core.typing import Array
 PIVOT = "Pivot it to a column per site first, as skspacetime.datasets.to_wide does."
 
 _SITE_NAMES = ("unique_id", "site", "id", "instances", "sensor", "detector", "station", "cell")
-_TIME_NAMES = ("ds", "time", "timestamp", "timepoints")
+TIME_NAMES = ("ds", "time", "timestamp", "timepoints")
 
 
 class Keys(NamedTuple):
@@ -61,7 +61,7 @@ def levels_of_index(index: pd.MultiIndex) -> tuple[int, int] | None:
         if timed[time] and not timed[site] and (time == 1 or is_site):
             return site, time
         is_counted = index.levels[time].dtype.kind in "iu"
-        if is_counted and is_site and not timed[site] and (time == 1 or names[time] in _TIME_NAMES):
+        if is_counted and is_site and not timed[site] and (time == 1 or names[time] in TIME_NAMES):
             return site, time
     return None
 

@@ -9,6 +9,7 @@ from skspacetime._core import timeline as tl
 from skspacetime._core.params import check_reach
 from skspacetime._core.placement import History
 from skspacetime._core.rows import Rows
+from skspacetime._core.time_kinds import are_unix_seconds
 from skspacetime._core.typing import Array
 
 _DAY = pd.Timedelta(days=1)
@@ -25,7 +26,9 @@ ALWAYS_OPEN = OpeningHours(week=1, changes=np.zeros(0, dtype=np.int64))
 
 
 def learn_opening_hours(rows: Rows) -> OpeningHours:
-    step = rows.step
+    step, timeline = rows.step, rows.timeline
+    if not tl.is_time(timeline["template"]) and are_unix_seconds(pd.Index([timeline["origin"]])):
+        step = pd.Timedelta(seconds=timeline["step"])
     if rows.complete or step is None or step < pd.Timedelta(seconds=1) or _DAY % step:
         return ALWAYS_OPEN
     day = _DAY // step

@@ -10,6 +10,7 @@ from scipy import sparse
 from skspacetime._core.frames import Given, open_frame
 from skspacetime._core.long_frames import PIVOT
 from skspacetime._core.params import list_some
+from skspacetime._core.timeline import is_time
 from skspacetime._core.typing import Array, Data
 
 # Sums of squares of larger values, and their products, would overflow float64.
@@ -85,6 +86,14 @@ def as_tables(X: Data, y: Data, events: bool = False) -> tuple[Table, Table | No
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {len(table.values)} and "
             f"{len(target.values)}. y must be aligned with X row by row."
+        )
+    has_time_column = (
+        target is not None and target.given is not None and "time" in target.given.form
+    )
+    if target and has_time_column and table.width == target.width + 1 and not is_time(table.index):
+        raise ValueError(
+            "y has a column of times, but in X it seems to have been turned into numbers, as a "
+            "stock Pipeline's transformers do. Use ForecastPipeline, which keeps the times."
         )
     return table, target
 

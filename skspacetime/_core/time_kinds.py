@@ -4,14 +4,19 @@ import datetime
 import re
 import warnings
 
+import numpy as np
 import pandas as pd
 
-from skspacetime._core.timeline import is_time
+from skspacetime._core.timeline import check_order, is_time
 from skspacetime.exceptions import DataWarning
 
-_ISO = re.compile(r"\d{4}-(0[1-9]|1[0-2])(-\d\d([T ]\d\d.*)?)?")
+_ISO = re.compile(r"\d{4}-(0[1-9]|1[0-2])(-\d\d([T ]\d\d.*)?)?|\d{8}T\d{4}.*")
+_QUARTER = re.compile(r"\d{4}-?Q[1-4]")
 _OFFSET = r"[T ].*?(Z|[+-]\d\d:?\d\d|[+-]\d\d)$"
-_OTHER_DATE = re.compile(r"\d{1,4}[/.-](\d{1,2}|[A-Za-z]{3})[/.-]\d{2,4}([ T]\d.*)?")
+_OTHER_DATE = re.compile(
+    r"(\d{1,4}[/.-]\d{1,2}[/.-]|\d\d?[/. -][A-Za-z]{3,9}[/. -]|[A-Za-z]{3,9} \d\d?,? )"
+    r"\d{2,4}([ T]\d.*)?"
+)
 
 
 def as_time(labels: pd.Index | pd.Series) -> pd.Index | None:
@@ -24,6 +29,8 @@ def as_time(labels: pd.Index | pd.Series) -> pd.Index | None:
     if isinstance(index, pd.IntervalIndex):
         return as_time(index.left)
     first = next(iter(index[:1] if index[:1].notna().all() else index.dropna()), None)
+    if isinstance(first, str) and _QUARTER.fullmatch(first):
+        return pd.PeriodIndex(index.astype(object), freq="Q")
     if isinstance(first, str):
         return _from_text(index) if _ISO.fullmatch(first.strip()) else None
     if not isinstance(first, datetime.date | datetime.timedelta | pd.Period):
@@ -53,15 +60,43 @@ def _from_text(index: pd.Index) -> pd.Index:
     return times
 
 
-def row_times(index: pd.Index) -> pd.Index:
+def are_unix_seconds(labels: pd.Index | pd.Series) -> bool:
+    """Numbers from 2001 to 2096, which no count of rows reaches."""
+    return (
+        labels.dtype.kind in "iuf" and len(labels) > 0 and 1e9 < labels.min() <= labels.max() < 4e9
+    )
+
+
+def row_times(index: pd.Index, events: bool = False) -> pd.Index:
     """A table's index, as time if it means time."""
     if (times := as_time(index)) is not None:
         return times
-    if len(index) and isinstance(index[0], str) and _OTHER_DATE.fullmatch(index[0].strip()):
+    if not len(index) or isinstance(index, pd.RangeIndex):
+        return index
+    if are_unix_seconds(index):
+        check_order(pd.to_datetime(index, unit="s"), allow_ties=events)
+        is_whole = index.dtype.kind in "iu" or events
+        if is_whole or (whole := pd.Index(index.round(), np.int64)).is_unique:
+            return index if is_whole else whole
+    if index.dtype.kind in "iu" and 19_700_101 <= index.min() <= index.max() <= 20_991_231:
+        days = pd.to_datetime(index.astype(str), format="%Y%m%d", errors="coerce")
+        if days.notna().all():
+            return days
+    if not events and _may_be_time(index):
         warnings.warn(
-            f"The index holds text such as {index[0]!r}, whose day and month could be either way "
-            "round, so gaps in time are not seen. Convert it with pandas.to_datetime.",
+            f"The index holds labels such as {index[:1].tolist()[0]!r}, which are not read as "
+            "time, so gaps are not seen. Convert it with pandas.to_datetime.",
             DataWarning,
             stacklevel=2,
         )
     return index
+
+
+def _may_be_time(index: pd.Index) -> bool:
+    """Dates that could be either way round, in parts, or as numbers such as 202401."""
+    if isinstance(index, pd.MultiIndex):
+        return as_time(index.levels[0]) is not None
+    if index.dtype.kind in "iu":
+        return 190_001 <= index[0] <= 209_912 and bool((np.diff(index) == 89).any())
+    is_text = isinstance(index[0], str)
+    return are_unix_seconds(index) or (is_text and bool(_OTHER_DATE.fullmatch(index[0].strip())))

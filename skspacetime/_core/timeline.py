@@ -65,8 +65,9 @@ def check_order(index: pd.Index, *, allow_ties: bool = False) -> None:
     if not allow_ties and (gaps == 0).any():
         row = int(np.argmax(gaps == 0)) + 1
         raise ValueError(
-            f"Duplicate timestamp {index[row]} (row {row}). Drop or average the duplicates; "
-            "if the clock was set back, give the index its time zone."
+            f"Duplicate timestamp {index[row]} (row {row}). Drop or average the duplicates. "
+            "If they are different sites, pivot with datasets.to_wide; if the clock was set back, "
+            "give the index its time zone."
         )
 
 

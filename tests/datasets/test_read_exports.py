@@ -56,6 +56,9 @@ def twelve(hour):
         "V{:02}".format,
         lambda h: f"hour_{h + 1}",
         "{:02}:00".format,
+        lambda h: f"HE{h + 1:02}",
+        lambda h: f"{h + 1:02}00",
+        lambda h: f"_{twelve(h)[0]}_{''.join(twelve(h + 1))}".replace(":", "_").lower(),
         lambda h: f"{h}-{h + 1}",
         lambda h: f"{h:02}00-{h + 1:02}00",
         lambda h: f"{h:02}:00 - {h + 1:02}:00",
@@ -83,6 +86,21 @@ def test_a_site_may_need_several_columns():
     same(found, pd.concat([COUNTS.add_suffix(" E"), COUNTS.add_suffix(" W")], axis=1))
     with pytest.raises(ValueError, match="same time"):
         read(pd.concat([rows, rows.assign(V03=-1)]).to_csv(index=False))
+
+
+def test_stations_counted_on_different_days_stay_apart():
+    rows = day_rows(f"V{hour:02}" for hour in range(24)).rename(columns={"site": "lane"})
+    later = rows.assign(date=pd.to_datetime(rows["date"]).add(pd.Timedelta(days=3)).dt.date)
+    both = pd.concat([rows.assign(station=401), later.assign(station=402)])
+    found = read(both.to_csv(index=False), warns="'lane', 'station'")
+    same(found[["north 401", "007 401"]].dropna(), COUNTS.add_suffix(" 401"))
+
+
+def test_a_file_per_site_is_named_by_it(tmp_path):
+    for site in COUNTS:
+        COUNTS[site].rename("flow").to_csv(tmp_path / f"{site}.csv")
+    with pytest.warns(DataWarning, match="each was taken for a site"):
+        same(read_series(tmp_path / "*.csv")[COUNTS.columns])
 
 
 def test_a_day_counted_from_the_morning_runs_past_midnight():

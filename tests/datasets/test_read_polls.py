@@ -32,6 +32,19 @@ def test_a_step_gathers_polls_under_its_start(aggregate, factor):
     np.testing.assert_array_equal(found.dropna(), factor * np.array([[2, 15], [7, 40]]))
 
 
+@pytest.mark.parametrize(("name", "labels"), [("host", "ab"), ("ifIndex", "12")])
+def test_devices_that_never_share_a_time_are_not_averaged(name, labels):
+    text = POLLS.replace("site", name).replace(",a,", f",{labels[0]},")
+    found = read(text.replace(",b,", f",{labels[1]},"), step="1min")
+    assert found.iloc[0].to_dict() == {labels[0]: 2, labels[1]: 15}
+
+
+def test_one_poll_of_zero_is_no_spike():
+    readings = 10**9 + 6000 * np.arange(7) - (np.arange(7) == 3) * (10**9 + 18_000)
+    found = read(counter_file(readings, 60 * np.arange(7)), counters=True, warns="2 rate")
+    assert found["in"].dropna().tolist() == [100] * 4
+
+
 def test_a_sum_that_lacks_a_poll_is_named():
     read(POLLS.replace("a,9", "a,"), step="1min", aggregate="sum", warns="1 sum.* too low")
 
@@ -86,4 +99,6 @@ def test_sums_of_a_counter_add_up_to_its_rise():
 def test_running_totals_are_pointed_out_and_growing_load_is_not():
     rises = np.random.default_rng(0).gamma(2, 50, 200).round()
     read(counter_file(np.cumsum(rises), 60 * np.arange(200)), warns="counters=True")
+    fast = np.cumsum(10**9 + 10**6 * rises) % 2**32
+    read(counter_file(fast, 60 * np.arange(200)), warns="counters=True")
     read(counter_file(rises + 5 * np.arange(200), 60 * np.arange(200)))

@@ -12,16 +12,17 @@ from skspacetime.datasets._reading.cells import DAY, HOUR, parse_clock
 from skspacetime.datasets._reading.table import Table, is_identifier_name, is_site_name
 
 _SLOTS_A_DAY = (24, 48, 72, 96, 144, 288)
-_NUMBERED = re.compile(r"(v|h|hr|hour|t|q|p|slot|interval|vol|volume|)[ _]?(\d{1,3})")
+_NUMBERED = re.compile(r"(v|h|he|hr|hour|t|q|p|slot|interval|vol|volume|)[ _]?(\d{1,4})")
 _RANGE = re.compile(
     r"(\d\d?(?::?\d\d){0,2}) ?([ap]m)? ?(?:[-–]|to) ?(\d\d?)(?::?\d\d){0,2} ?([ap]m|h)?"
 )
+_UNDERSCORED = re.compile(r"^_?(\d\d?)_(\d\d)_(\d\d?)_(\d\d)_?(?=[ap]m$)")
 _LEAST_CLOCKS = 4
 
 
 def find_slots(table: Table) -> dict[int, int]:
     """The time of day of each column that is named by one; empty if this is not such a table."""
-    names = [name.lower() for name in table.names]
+    names = [_UNDERSCORED.sub(r"\1:\2-\3:\4", name.lower()) for name in table.names]
     clocks = {c: at for c, name in enumerate(names) if (at := _start_of(name)) is not None}
     times = list(clocks.values())
     if len(clocks) >= max(_LEAST_CLOCKS, len(names) / 3) and len(set(times)) == len(times):
@@ -32,8 +33,13 @@ def find_slots(table: Table) -> dict[int, int]:
     matches = {c: found for c, name in enumerate(names) if (found := _NUMBERED.fullmatch(name))}
     columns = sorted(matches, key=lambda column: int(matches[column][2]))
     numbers = [int(matches[column][2]) for column in columns]
+    if numbers in (list(range(0, 2400, 100)), list(range(100, 2500, 100))):
+        numbers = list(range(24))
     if len(numbers) in _SLOTS_A_DAY and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
         return {column: place * DAY // len(numbers) for place, column in enumerate(columns)}
+    are_hours = all(found[1] in ("h", "hr", "hour") for found in matches.values())
+    if are_hours and len(numbers) >= _LEAST_CLOCKS and 1 < numbers[0] < numbers[-1] < 24:
+        return {column: hour * HOUR for column, hour in zip(columns, numbers, strict=True)}
     return {}
 
 
@@ -90,6 +96,14 @@ def identify_sites(table: Table, columns: list[int], days: Array) -> list[int]:
         if merit(best)[0] == n_told_apart(chosen):
             break
         chosen.append(best)
+
+    def n_sites(chosen: list[int]) -> int:
+        return len(pd.DataFrame({c: codes[c][0] for c in chosen}).drop_duplicates())
+
+    # Stations that were counted on different days never share one.
+    for column in usable if chosen else ():
+        if is_site_name(table.keys[column]) and n_sites([*chosen, column]) > n_sites(chosen):
+            chosen.append(column)
     chosen = sorted(chosen) or [column for column in usable if is_site_name(table.keys[column])][:1]
     if len(chosen) > 1:
         table.notes.append(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.params import list_some
+from skspacetime._core.typing import Array
 from skspacetime.datasets._reading.cells import kind_of
 from skspacetime.datasets._reading.stamps import Stamps
 from skspacetime.datasets._reading.table import Table, is_identifier_name, is_site_name
@@ -60,6 +61,32 @@ def find_site_column(
         if n_pairs > n_times and not numbers_the_rows:
             merits[column] = n_pairs, column in named, -len(labels), "name" not in keys[column]
     return [max(merits, key=merits.__getitem__)] if merits else []
+
+
+def find_polled_sites(table: Table, stamps: Stamps | None, kinds: dict[int, str]) -> list[int]:
+    """A column whose names take turns in time, as devices that are polled one after another do."""
+    if stamps is None or len(kinds) < 2:
+        return []
+    order = np.argsort(stamps.ticks, kind="stable")
+    for column, kind in kinds.items():
+        key = table.keys[column]
+        if kind == "text" or is_identifier_name(key) or key.endswith(("index", "port")):
+            codes, labels = table.distinct(column)
+            if len(labels) <= len(codes) / 2 and np.mean(np.diff(codes[order]) != 0) > 0.5:
+                return [column]
+    return []
+
+
+def sites_by_file(table: Table, stamps: Stamps | None) -> tuple[Array, list[str]] | None:
+    """Each row's file and the files' names, if they cover the same times."""
+    if stamps is None or not table.files or len(pd.unique(stamps.ticks)) > 0.6 * len(table.lines):
+        return None
+    firsts, names = zip(*table.files, strict=True)
+    stems = [re.sub(r"(\.(csv|tsv|txt|xlsx|parquet|gz))+$", "", name) for name in names]
+    if len(set(stems)) < len(stems):
+        return None
+    table.notes.append("The files cover the same times, so each was taken for a site.")
+    return np.searchsorted(firsts, np.arange(len(table.lines)), "right") - 1, stems
 
 
 def find_value_column(

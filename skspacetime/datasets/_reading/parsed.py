@@ -19,6 +19,7 @@ from skspacetime.datasets._reading.text import Row, split_rows
 
 _SAMPLED = 15
 _EXACT_DIGITS = 15  # pandas' quick parser may miss the last bit of a longer number
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _MISSING = sorted(
     {f(cell) for cell in PLAIN_MISSING for f in (str.lower, str.upper)} | {"NaN", "None"}
 )
@@ -79,7 +80,7 @@ def parse_clean_text(
         frame = read(
             dtype=dict.fromkeys(set(range(len(blank.names))) - set(numeric), object),
             na_values=dict.fromkeys(numeric, _MISSING),
-            float_precision="round_trip" if longest > _EXACT_DIGITS else None,
+            float_precision="round_trip" if longest > _EXACT_DIGITS and not _IS_EXACT else None,
         )
     except (ValueError, OverflowError):
         return None

@@ -76,8 +76,11 @@ def _unwrapped(readings: Array, span: Array) -> tuple[Array, int]:
         fell, steps + (size if readings.dtype == object else float(size)), steps
     ).astype(float)
     rates = rise / span
-    wraps = fell & (rates <= _PLAUSIBLE * rates[~fell].max(initial=0))
-    lost = fell & ~wraps
+    # One poll that reads 0 makes a fall, and then a rise of the whole count.
+    in_doubt = fell | np.r_[False, fell[:-1]]
+    sure = rates[~in_doubt if (~in_doubt).any() else ~fell]
+    lost = in_doubt & (rates > _PLAUSIBLE * sure.max(initial=0))
+    wraps = fell & ~lost
     if wraps.any():
         lost |= np.median(rates[~lost]) * span > size
     return np.where(lost, np.nan, rise), int((wraps & ~lost).sum())
@@ -89,6 +92,9 @@ def note_cumulative(frame: pd.DataFrame, notes: list[str]) -> None:
         return
     head = frame.iloc[:_INSPECTED_ROWS]
     steps = head.ffill().diff().where(head.notna())
+    wrapped = steps % 2**32
+    is_wrap = (wrapped < _PLAUSIBLE * steps.where(steps > 0).median()) & (steps < -(2**31))
+    steps = steps.mask(is_wrap & (head.max() < 2**32), wrapped)
     n, rising, falling = steps.count(), (steps > 0).sum(), (steps < 0).sum()
     uneven = steps.where(steps > 0).std() > 0.01 * steps.where(steps > 0).mean()
     looks = (n >= _LEAST_TO_LOOK_CUMULATIVE - 1) & (rising > n / 2) & (falling <= 0.05 * n) & uneven

@@ -13,8 +13,10 @@ from skspacetime.datasets._reading.day_rows import find_slots, identify_sites, m
 from skspacetime.datasets._reading.layout import (
     check_orientation,
     choose_columns,
+    find_polled_sites,
     find_site_column,
     find_value_column,
+    sites_by_file,
 )
 from skspacetime.datasets._reading.numbers import read_numbers
 from skspacetime.datasets._reading.rates import exact_counts
@@ -63,6 +65,8 @@ def find_readings(table: Table, request: Request) -> Readings:
     time, stamps = _find_stamps(table, kinds, [*site, value], request)
     others = {c: kind for c, kind in kinds.items() if c not in (*time, *site)}
     site = site or find_site_column(table, stamps, others, value, wanted)
+    if not site and (request.counters or request.step is not None):
+        site = find_polled_sites(table, stamps, {c: k for c, k in others.items() if c != value})
     others = {c: kind for c, kind in others.items() if c not in site}
     if site:
         if stamps is None:
@@ -70,6 +74,9 @@ def find_readings(table: Table, request: Request) -> Readings:
         sites, labels = read_labels(table, site)
         value, wanted = find_value_column(table, others, value, wanted)
         return Readings(table, stamps, sites, _values(table, [value], request), labels, wanted)
+    if (len(others) == 1 or value is not None) and (by_file := sites_by_file(table, stamps)):
+        values = _values(table, list(others) if value is None else [value], request)
+        return Readings(table, stamps, by_file[0], values, by_file[1], wanted)
     chosen = [value] if value is not None else choose_columns(table, others, wanted)
     sites, labels = np.zeros(len(table.lines), np.intp), list(map(table.label, chosen))
     return Readings(table, stamps, sites, _values(table, chosen, request), labels, None)
