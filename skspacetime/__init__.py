@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         NaiveForecaster,
     )
     from skspacetime.compose import ForecastPipeline
+    from skspacetime.live import LiveForecaster
     from skspacetime.model_selection import AutoForecaster, compare
     from skspacetime.nlms import NLMSForecaster
     from skspacetime.preprocessing import BoxCox, SeasonalStandardizer
@@ -30,6 +31,7 @@ __all__ = [
     "BoxCox",
     "ForecastPipeline",
     "LagRegressor",
+    "LiveForecaster",
     "LogDifferenceForecaster",
     "MovingAverageForecaster",
     "NLMSForecaster",
@@ -55,6 +57,7 @@ _NAMES_BY_MODULE = {
     "compose": ("ForecastPipeline",),
     "datasets": (),
     "exceptions": (),
+    "live": ("LiveForecaster",),
     "metrics": (),
     "model_selection": ("AutoForecaster", "compare"),
     "nlms": ("NLMSForecaster",),

@@ -11,6 +11,7 @@ LAYERS = [
     ["__main__", "__init__"],
     ["cli"],
     ["plotting"],
+    ["live"],
     ["model_selection"],
     ["compose"],
     ["starima", "acd", "ssa", "nlms", "preprocessing", "baselines", "datasets"],

@@ -95,11 +95,13 @@ class TimeEstimator(Stored, BaseEstimator):
         -------
         self
         """
-        located = self._locate(X, must_be_new=True)
+        self._move_on(self._locate(X, must_be_new=True))
+        return self
+
+    def _move_on(self, located: Located) -> None:
         history = extend_history(self._history_, located.table, located.placement)
         self._take_in(located)
         self._history_ = history
-        return self
 
     def _take_in(self, located: Located) -> None:
         """Move on past new rows, changing nothing until nothing can fail."""
@@ -215,4 +217,17 @@ def rewound(model: Any) -> Any:
     for part in list(copies.values()):
         if isinstance(part, TimeEstimator) and hasattr(part, "_history_"):
             part._rewind()
+    return twin
+
+
+def forked(model: Any) -> Any:
+    """A copy that can be updated on its own. It shares the arrays, which no update changes."""
+    if type(model) in (list, tuple):
+        return type(model)(map(forked, model))
+    if not isinstance(model, Stored):
+        return copy.deepcopy(model) if isinstance(model, BaseEstimator) else model
+    twin = copy.copy(model)
+    for name in ("best_estimator_", "steps_"):
+        if name in vars(twin):
+            vars(twin)[name] = forked(vars(twin)[name])
     return twin

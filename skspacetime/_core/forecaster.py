@@ -1,9 +1,8 @@
 """The public methods of every forecaster, written once."""
 
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self, TypedDict
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,16 +10,14 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skspacetime._core.estimator import Located, TimeEstimator, refitting
-from skspacetime._core.frames import Form, Given
+from skspacetime._core.answers import AnsweringEstimator
+from skspacetime._core.estimator import Located, refitting
 from skspacetime._core.future import Request, future_covariates, read_request
-from skspacetime._core.grid import labelled_by
-from skspacetime._core.in_kind import in_kind
 from skspacetime._core.long_frames import PIVOT
 from skspacetime._core.opening_hours import OpeningHours, learn_opening_hours, next_open
 from skspacetime._core.params import check_cells, check_float, check_int, check_reach, check_work
 from skspacetime._core.quantiles import error_offsets, error_quantiles
-from skspacetime._core.readout import calibrate_readout, fit_readout, read_out, read_out_bounds
+from skspacetime._core.readout import calibrate_readout
 from skspacetime._core.rows import Rows
 from skspacetime._core.scoring import r_squared
 from skspacetime._core.summary import Summary
@@ -28,24 +25,10 @@ from skspacetime._core.table import (
     Table,
     as_table,
     as_tables,
-    is_value_column,
-    require_observations,
-    wrap,
 )
-from skspacetime._core.timeline import index_at
 from skspacetime._core.typing import Array, Data, State
-from skspacetime.exceptions import InstabilityWarning
 
 _CALIBRATION_ROWS = 5000
-_OVERFLOW = 1e300
-
-
-class _Output(TypedDict):
-    """The container of ``y``."""
-
-    columns: pd.Index | None
-    ndim: int | None  # None if there was no ``y``
-    pandas: bool
 
 
 class ForecasterTags(RegressorMixin):
@@ -61,7 +44,7 @@ class ForecasterTags(RegressorMixin):
         return tags
 
 
-class BaseForecaster(ForecasterTags, TimeEstimator):
+class BaseForecaster(ForecasterTags, AnsweringEstimator):
     """A forecaster supplies ``_fit``, ``_initial_state``, ``_advance`` and ``_forecast``.
 
     Row ``t`` of ``_advance`` is the forecast of row ``t`` from rows up to ``t - _horizon_``.
@@ -70,8 +53,6 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     """
 
     horizon: int
-    _output_: _Output
-    _form_: Form | None = None
     _opening_hours_: OpeningHours | None = None
 
     def _forecast(self, state: State, future: Rows) -> Array:
@@ -175,7 +156,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         bounds = [located.given(end) for end in self._rolling_interval(located, coverage)]
         exog = located.given(located.rows.exog)
         lower, upper = self._output_bounds(
-            bounds, lambda: located.given(self._rolling(located)), exog, coverage
+            bounds, lambda: located.given(self._rolling_centre(located)), exog, coverage
         )
         return self._like(located, lower), self._like(located, upper)
 
@@ -195,7 +176,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             With timestamps if the training data had them.
         """
         request, future = self._future(steps, exog)
-        return self._ahead(self._to_output(self._onward(future), future.exog), request)
+        return self._ahead(self._to_output(self._onward_centre(future), future.exog), request)
 
     def forecast_interval(
         self, steps: Data, coverage: float = 0.95, exog: Data = None
@@ -216,7 +197,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         request, future = self._future(steps, exog)
         bounds = self._onward_interval(future, coverage)
         lower, upper = self._output_bounds(
-            bounds, lambda: self._onward(future), future.exog, coverage
+            bounds, lambda: self._onward_centre(future), future.exog, coverage
         )
         return self._ahead(lower, request), self._ahead(upper, request)
 
@@ -252,7 +233,7 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
             "horizon": self._horizon_,
         }
         summary = Summary(type(self).__name__, facts)
-        self._describe(summary, None if X is None else self._locate(X))
+        self._describe(summary, None if X is None else self._as_modelled(self._locate(X)))
         return summary
 
     def _fit_tables(self, table: Table, target: Table | None, **params: Any) -> Located:
@@ -266,22 +247,12 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         return located
 
     def _begin_fit(self, table: Table, target: Table | None) -> Located:
-        """Record the layout of the data and of the answers, and learn the read-out."""
         self._horizon_ = check_int("horizon", self.horizon)
         located = self._begin(table)
         check_reach("horizon", self._horizon_, len(located.rows))
         check_work(f"horizon={self._horizon_}", len(located.rows), self._horizon_)
         self._opening_hours_ = learn_opening_hours(located.rows)
-        self._form_, self._readout_ = _form_of_answers(table, target, self._rows_are_events), None
-        self._output_ = {"columns": located.rows.labels, "ndim": None, "pandas": True}
-        if target is None:
-            return located
-        require_observations(target, "y")
-        if target is not table or self._exog_columns_.size:
-            self._readout_ = fit_readout(table, target, self.series_columns_)
-        is_pandas = target.index is not None
-        self._output_ = {"columns": target.columns, "ndim": target.ndim, "pandas": is_pandas}
-        return replace(located, rows=labelled_by(target, table, located.rows, self._exog_columns_))
+        return self._learn_answers(table, target, located)
 
     def _future(self, steps: Data, exog: Data, any_count: bool = False) -> tuple[Request, Rows]:
         check_is_fitted(self)
@@ -320,7 +291,9 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
         return located
 
     def _predicted(self, located: Located) -> Array:
-        return self._to_output(*map(located.given, (self._rolling(located), located.rows.exog)))
+        return self._to_output(
+            *map(located.given, (self._rolling_centre(located), located.rows.exog))
+        )
 
     # The four answers for the series on the grid, which a wrapper may give in its own way.
 
@@ -336,111 +309,19 @@ class BaseForecaster(ForecasterTags, TimeEstimator):
     def _onward_bounds(self, future: Rows, coverage: float) -> Sequence[Array]:
         return self._forecast_bounds(self._state_, future, coverage)
 
+    # What is given out: the model's own answers, unless a subclass screens or calibrates them.
+
+    def _as_modelled(self, located: Located) -> Located:
+        return located
+
+    def _rolling_centre(self, located: Located) -> Array:
+        return self._rolling(located)
+
+    def _onward_centre(self, future: Rows) -> Array:
+        return self._onward(future)
+
     def _rolling_interval(self, located: Located, coverage: float) -> Sequence[Array]:
-        """The bounds that are given out: the model's own, unless a subclass calibrates them."""
         return self._rolling_bounds(located, coverage)
 
     def _onward_interval(self, future: Rows, coverage: float) -> Sequence[Array]:
         return self._onward_bounds(future, coverage)
-
-    def _truth(self, located: Located, y: Data) -> Array:
-        """What ``score`` judges the predictions against."""
-        return self._to_score(
-            self._observed(located) if y is None else self._in_output_order(y, located)
-        )
-
-    def _in_output_order(self, y: Data, located: Located) -> Array:
-        table, labels = as_table(y, "y", self._rows_are_events), self._output_["columns"]
-        if is_value_column(table, located.table):
-            table = located.table
-        if table.columns is None or labels is None or not table.columns.is_unique:
-            return table.values
-        places = table.columns.get_indexer(labels)
-        return (
-            table.values[:, places]
-            if len(places) == table.width and places.min() >= 0
-            else table.values
-        )
-
-    def _to_score(self, observed: Array) -> Array:
-        """Blank the columns of ``y`` that are covariates: their "forecasts" are mere copies."""
-        source = None if self._readout_ is None else self._readout_["source"]
-        if source is None or not self._exog_columns_.size or observed.shape[1:] != source.shape:
-            return observed
-        return np.where(np.isin(source, self._exog_columns_), np.nan, observed)
-
-    def _observed(self, located: Located) -> Array:
-        if self._readout_ is None:
-            return located.given(located.rows.values)
-        return read_out(self._readout_, located.table.values, self.series_columns_)
-
-    def _output_bounds(
-        self, bounds: Sequence[Array], centre: Callable[[], Array], exog: Array, coverage: float
-    ) -> Sequence[Array]:
-        bounds = _finite(bounds[0]), _finite(bounds[1])
-        if self._readout_ is None:
-            return bounds
-        middle, lower, upper = (self._widen(part, exog) for part in (centre(), *bounds))
-        return read_out_bounds(self._readout_, middle, lower, upper, self.series_columns_, coverage)
-
-    def _to_output(self, values: Array, exog: Array) -> Array:
-        """Values of the series, in the units of ``y``."""
-        values = _finite(values)
-        if self._readout_ is None:
-            return values
-        return read_out(self._readout_, self._widen(values, exog), self.series_columns_)
-
-    def _widen(self, values: Array, exog: Array) -> Array:
-        """Put the covariates, which are known, back beside the series."""
-        if not self._exog_columns_.size:
-            return values
-        wide = np.empty((len(values), self.n_features_in_))
-        wide[:, self.series_columns_] = values
-        wide[:, self._exog_columns_] = np.nan_to_num(exog)
-        return wide
-
-    def _like(self, located: Located, values: Array) -> Data:
-        """Answers for the user's rows, in the user's kind of container."""
-        output, table = self._output_, located.table
-        layout = (located.rows.labels, table.ndim)
-        if output["ndim"] is not None:
-            layout = output["columns"], output["ndim"]
-        answer = wrap(values, table.index if output["pandas"] else None, *layout)
-        # Timedeltas answer timedeltas, unless ``y`` has set other units.
-        as_values = self._readout_ is None or "seconds" in (self._form_ or {})
-        same_sites = values.shape[1] == table.width
-        return in_kind(answer, table.given, as_values=as_values, same_sites=same_sites)
-
-    def _ahead(self, values: Array, request: Request) -> Data:
-        """Answers for the rows after the last one seen."""
-        output, index = self._output_, request.times
-        if not output["pandas"] or self._columns_ is None:
-            index = None
-        elif index is None:
-            index = index_at(self._history_["timeline"], self._history_["n_seen"], len(values))
-        answer = wrap(
-            request.picked(values), index, output["columns"], output["ndim"] or self._ndim_
-        )
-        return in_kind(answer, Given(self._form_) if self._form_ else None)
-
-
-def _form_of_answers(table: Table, target: Table | None, events: bool) -> Form | None:
-    """The container is that of ``X``, and the units those of ``y``."""
-    form = Form() if table.given is None else table.given.form.copy()
-    if events and ("time" in form or "long" in form):
-        form = Form(library="numpy") if "library" in form else Form()  # the next have no time yet
-    form.pop("seconds", None)
-    if (units := (target or table).given) is not None and "seconds" in units.form:
-        form["seconds"] = True
-    return form or None
-
-
-def _finite(values: Array) -> Array:
-    if np.isfinite(values).all():
-        return values
-    warnings.warn(
-        f"The forecasts overflowed and were capped at {_OVERFLOW:g}: the model is explosive.",
-        InstabilityWarning,
-        stacklevel=4,
-    )
-    return np.nan_to_num(values, nan=_OVERFLOW, posinf=_OVERFLOW, neginf=-_OVERFLOW)

@@ -5,6 +5,7 @@ import hashlib
 import inspect
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
@@ -35,11 +36,19 @@ class Kernel:
         # Never all of fastmath: it assumes that there is no NaN, which marks missing values.
         self._fastmath = _REORDER if reorder_sums else False
         self._compiled: Callable[..., Any] | None = None
+        self._is_cached = True
 
     def __call__(self, *arguments: Any) -> Any:
-        compiled = self._compiled or self._compile()
+        was_cached, compiled = self._is_cached, self._compiled or self._compile()
         pairs = zip(arguments, self._writes, strict=True)
-        return compiled(*[value if writes else _read_only(value) for value, writes in pairs])
+        given = [value if writes else _read_only(value) for value, writes in pairs]
+        try:
+            return compiled(*given)
+        except Exception:
+            # A cache that is full or damaged raises almost any type, before the kernel has run.
+            if not was_cached:
+                raise
+            return self._compile(cache=False)(*given)
 
     def _keyed(self) -> Callable[..., Any]:
         """The function, named after all that is compiled into it.
@@ -52,21 +61,24 @@ class Kernel:
         twin.__qualname__ += "_" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
         return twin
 
-    def _compile(self) -> Callable[..., Any]:
+    def _compile(self, cache: bool = True) -> Callable[..., Any]:
         import numba
         from numba.extending import register_jitable
 
         options: dict[str, Any] = {"error_model": "numpy", "fastmath": self._fastmath}
         with _COMPILING:
-            if self._compiled is None:
-                for helper in self._calls:
-                    if not getattr(helper, "is_jitable", False):
-                        register_jitable(**options)(helper)
-                        vars(helper)["is_jitable"] = True
-                try:
+            for helper in self._calls:
+                if not getattr(helper, "is_jitable", False):
+                    register_jitable(**options)(helper)
+                    vars(helper)["is_jitable"] = True
+            if self._compiled is None and cache:
+                with suppress(RuntimeError):  # nowhere to write the cache
                     self._compiled = numba.njit(nogil=True, cache=True, **options)(self._keyed())
-                except RuntimeError:  # nowhere to write the cache
-                    self._compiled = numba.njit(nogil=True, **options)(self.python)
+            if self._compiled is None or not cache:
+                self._compiled, self._is_cached = (
+                    numba.njit(nogil=True, **options)(self.python),
+                    False,
+                )
             return self._compiled
 
 

@@ -45,6 +45,10 @@ class BaseTransformer(TransformerMixin, TimeEstimator):
         """For forecasts of the rows after the last one seen."""
         return self._unmap
 
+    def _frozen(self) -> Self:
+        """A twin that learns nothing from further rows, if its inverse would."""
+        return self
+
     def _parts(self) -> list[str]:
         """The names of the columns into which each series is split, if it is."""
         return []
@@ -169,3 +173,7 @@ class BaseTransformer(TransformerMixin, TimeEstimator):
 
 def only_filters(step: Any) -> bool:
     return isinstance(step, BaseTransformer) and step._only_filters
+
+
+def frozen(step: Any) -> Any:
+    return step._frozen() if isinstance(step, BaseTransformer) else step

@@ -59,13 +59,12 @@ class CalibratedForecaster(BaseForecaster):
                 self._measure_held_out(located)
         return located
 
-    def update(self, X: Data, y: Data = None) -> Self:
+    def _move_on(self, located: Located) -> None:
         if self._error_model_ is None:
-            return super().update(X)
-        tracking = self._tracked(self._error_model_, self._locate(X, must_be_new=True))[1].after
-        super().update(X)
+            return super()._move_on(located)
+        tracking = self._tracked(self._error_model_, located)[1].after
+        super()._move_on(located)
         self._tracking_ = tracking
-        return self
 
     def _rewind(self) -> None:
         super()._rewind()
@@ -151,6 +150,8 @@ class CalibratedForecaster(BaseForecaster):
             return wrap(values, index, table.columns, 2)
 
         twin = clone(self).set_params(intervals=self._own_intervals)
+        if hasattr(twin, "screen_faults"):
+            twin.set_params(screen_faults=False)  # these rows have been screened
         try:
             twin.fit(given(0, split))
         except ValueError as error:

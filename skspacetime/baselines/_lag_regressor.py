@@ -46,6 +46,9 @@ class LagRegressor(WindowForecaster):
         At most so many (row, series) pairs are trained on, evenly spread.
     intervals : {"own", "calibrated"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
+    screen_faults : bool, default=False
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do.
 
     Attributes
     ----------
@@ -80,6 +83,7 @@ class LagRegressor(WindowForecaster):
         calibration: float = 0.2,
         max_samples: int | None = 200_000,
         intervals: str = "own",
+        screen_faults: bool = False,
     ) -> None:
         self.estimator = estimator
         self.lags = lags
@@ -87,6 +91,7 @@ class LagRegressor(WindowForecaster):
         self.calibration = calibration
         self.max_samples = max_samples
         self.intervals = intervals
+        self.screen_faults = screen_faults
 
     def _fit(self, rows: Rows) -> WindowState:
         if self.estimator is not None and not hasattr(self.estimator, "fit"):

@@ -43,6 +43,9 @@ class LogDifferenceForecaster(WindowForecaster):
         are still bridged with ``ar_``.
     intervals : {"own", "calibrated"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
+    screen_faults : bool, default=False
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do.
 
     Attributes
     ----------
@@ -71,11 +74,17 @@ class LogDifferenceForecaster(WindowForecaster):
     _reestimates_ = False
 
     def __init__(
-        self, horizon: int = 1, *, reestimate: bool = False, intervals: str = "own"
+        self,
+        horizon: int = 1,
+        *,
+        reestimate: bool = False,
+        intervals: str = "own",
+        screen_faults: bool = False,
     ) -> None:
         self.horizon = horizon
         self.reestimate = reestimate
         self.intervals = intervals
+        self.screen_faults = screen_faults
 
     def _fit(self, rows: Rows) -> None:
         rows.require(3, "AR(1) on differences")

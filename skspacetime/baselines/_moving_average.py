@@ -24,6 +24,9 @@ class MovingAverageForecaster(WindowForecaster):
         How many rows ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
+    screen_faults : bool, default=False
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do.
 
     Attributes
     ----------
@@ -46,10 +49,18 @@ class MovingAverageForecaster(WindowForecaster):
     array([6., 6.])
     """
 
-    def __init__(self, window: int = 4, horizon: int = 1, *, intervals: str = "own") -> None:
+    def __init__(
+        self,
+        window: int = 4,
+        horizon: int = 1,
+        *,
+        intervals: str = "own",
+        screen_faults: bool = False,
+    ) -> None:
         self.window = window
         self.horizon = horizon
         self.intervals = intervals
+        self.screen_faults = screen_faults
 
     def _fit(self, rows: Rows) -> None:
         self._window_ = check_int("window", self.window)

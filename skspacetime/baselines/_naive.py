@@ -11,6 +11,7 @@ from skspacetime._core.states import SitesLast
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
+from skspacetime._series.screened import ScreenedForecaster
 
 
 class _State(TypedDict):
@@ -19,7 +20,7 @@ class _State(TypedDict):
     recent_phase: Array
 
 
-class NaiveForecaster(CalibratedForecaster):
+class NaiveForecaster(ScreenedForecaster, CalibratedForecaster):
     r"""Repeat the last observed value, or the last one at the same seasonal phase.
 
     For a season of s rows, the forecast h rows ahead is
@@ -34,6 +35,9 @@ class NaiveForecaster(CalibratedForecaster):
         How many rows ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
+    screen_faults : bool, default=False
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do.
 
     Attributes
     ----------
@@ -59,11 +63,17 @@ class NaiveForecaster(CalibratedForecaster):
     _state_type = _State
 
     def __init__(
-        self, season: int | None = None, horizon: int = 1, *, intervals: str = "own"
+        self,
+        season: int | None = None,
+        horizon: int = 1,
+        *,
+        intervals: str = "own",
+        screen_faults: bool = False,
     ) -> None:
         self.season = season
         self.horizon = horizon
         self.intervals = intervals
+        self.screen_faults = screen_faults
 
     def _fit(self, rows: Rows) -> _State:
         self._season_ = 1 if self.season is None else check_int("season", self.season)

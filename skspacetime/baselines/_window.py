@@ -10,6 +10,7 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.states import SitesLast
 from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
+from skspacetime._series.screened import ScreenedForecaster
 from skspacetime.exceptions import InstabilityWarning
 
 _EXPLODED = 1e4  # times the size of the values that were fed in
@@ -20,7 +21,7 @@ class WindowState(TypedDict):
     recent: SitesLast  # with gaps bridged
 
 
-class WindowForecaster(CalibratedForecaster):
+class WindowForecaster(ScreenedForecaster, CalibratedForecaster):
     """A subclass sets ``mean_`` and ``_window_`` in ``_fit``, and supplies ``_next``.
 
     Gaps are bridged by the model's own forecast, and later steps are reached by feeding it back.

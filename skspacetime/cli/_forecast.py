@@ -33,26 +33,18 @@ def run(args: Namespace, notes: list[str]) -> None:
         steps = read_request(times, begin_history(as_table(network.series), False)[0]).reach
     # Each value becomes a line of text, which takes far more memory than the number.
     check_cells(f"steps={steps}", steps, network.series.shape[1], 50)
-    model = _choose_model(args, network, steps).fit(network.series)
+    model = choose_model(args, network, steps).fit(network.series)
     open_times = model.next_times(steps)
     wanted = open_times if args.skip_closed else steps if times is None else times
-    centre, (lower, upper) = model.forecast(wanted), model.forecast_interval(wanted, coverage)
-    when = "time" if isinstance(centre.index, pd.DatetimeIndex) else "row"
-    table = pd.DataFrame(
-        {
-            when: centre.index.repeat(centre.shape[1]),
-            "site": np.tile(centre.columns, len(centre)),
-            "forecast": centre.to_numpy().ravel(),
-            "lower": lower.to_numpy().ravel(),
-            "upper": upper.to_numpy().ravel(),
-        }
-    )
+    table = forecast_table(model, wanted, coverage)
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]
         table[bounded] = table[bounded].clip(lower=0)
-    known = centre.index.isin(open_times)
+    known = table.iloc[:: network.series.shape[1], 0].isin(open_times)
     if not known.all():
-        table.loc[np.repeat(~known, centre.shape[1]), ["forecast", "lower", "upper"]] = np.nan
+        table.loc[np.repeat(~known, network.series.shape[1]), ["forecast", "lower", "upper"]] = (
+            np.nan
+        )
         notes.append(
             f"{(~known).sum():,} of the {len(known):,} steps are left blank: the file never has a "
             "value at that hour or on that day. --skip-closed steps past them."
@@ -62,6 +54,20 @@ def run(args: Namespace, notes: list[str]) -> None:
         shares = model.shares_.iloc[:steps].mean().sort_values(ascending=False)
         parts = [f"{name} ({share:.0%})" for name, share in shares.items() if share >= 0.005]
         notes.append(f"The forecast comes from {', '.join(parts)}.")
+
+
+def forecast_table(model: Any, wanted: Any, coverage: float) -> pd.DataFrame:
+    centre, (lower, upper) = model.forecast(wanted), model.forecast_interval(wanted, coverage)
+    when = "time" if isinstance(centre.index, pd.DatetimeIndex) else "row"
+    return pd.DataFrame(
+        {
+            when: centre.index.repeat(centre.shape[1]),
+            "site": np.tile(centre.columns, len(centre)),
+            "forecast": centre.to_numpy().ravel(),
+            "lower": lower.to_numpy().ravel(),
+            "upper": upper.to_numpy().ravel(),
+        }
+    )
 
 
 def _read_times(texts: list[str], series: pd.DataFrame) -> pd.Index:
@@ -75,7 +81,7 @@ def _read_times(texts: list[str], series: pd.DataFrame) -> pd.Index:
     return times
 
 
-def _choose_model(args: Namespace, network: Network, steps: int) -> Any:
+def choose_model(args: Namespace, network: Network, steps: int) -> Any:
     rows = training_rows(as_table(network.series))
     season = find_season(args.season, rows)
     horizon = max(min(steps, _LONGEST_TUNED_LEAD, len(network.series) // 20), 1)

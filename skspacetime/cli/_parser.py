@@ -41,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skspacetime",
         description="Forecast traffic on a network, and find out which model to trust.",
-        epilog="Each command has its own --help. Without a FILE, each runs on simulated data.",
+        epilog="Each command has a --help. Without a FILE, all but watch run on simulated data.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
@@ -64,6 +64,12 @@ def build_parser() -> argparse.ArgumentParser:
             _congestion_flags,
             "find episodes of congestion and model how long they last",
             "speed.csv --below 35 --output episodes.csv",
+        ),
+        (
+            "watch",
+            _watch_flags,
+            "take in a feed's new rows, and write forecasts and alarms",
+            "load.csv --state model.joblib --output forecast.csv",
         ),
     ):
         command = commands.add_parser(
@@ -96,8 +102,6 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
 
 
 def _forecast_flags(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--steps", type=int, default=12, metavar="N", help="rows to forecast (default: 12)")
     when = command.add_mutually_exclusive_group()
     when.add_argument(
         "--skip-closed",
@@ -107,6 +111,29 @@ def _forecast_flags(command: argparse.ArgumentParser) -> None:
     when.add_argument(
         "--times", nargs="+", metavar="TIME", help="forecast these, such as 2024-05-06T08:00"
     )
+    _answer_flags(command)
+
+
+def _watch_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--state", required=True, metavar="FILE", help="the model between runs; made by the first")
+    add("--alarms", metavar="OUT.csv", help="where to keep them; by default, beside the state")
+    add(
+        "--false-alarms",
+        type=float,
+        default=0.25,
+        metavar="RATE",
+        help="per site and week (default: 0.25)",
+    )
+    add(
+        "--lateness", type=int, metavar="N", help="rows back that may be corrected (default: a day)"
+    )
+    _answer_flags(command)
+
+
+def _answer_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--steps", type=int, default=12, metavar="N", help="rows to forecast (default: 12)")
     add("--output", metavar="OUT.csv", help="where to write; by default, standard output")
     add(
         "--coverage", type=float, default=0.95, metavar="SHARE", help="of intervals (default: 0.95)"

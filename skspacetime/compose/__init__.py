@@ -9,8 +9,12 @@ from skspacetime.compose._sktime.conversion import from_sktime, to_sktime
 from skspacetime.compose._sktime.forecaster import SktimeForecaster
 
 if TYPE_CHECKING:
-    from skspacetime.compose._sktime.adapters import ForecasterAdapter as ForecasterAdapter
-    from skspacetime.compose._sktime.adapters import TransformerAdapter as TransformerAdapter
+    from skspacetime.compose._sktime.forecaster_adapter import (
+        ForecasterAdapter as ForecasterAdapter,
+    )
+    from skspacetime.compose._sktime.transformer_adapter import (
+        TransformerAdapter as TransformerAdapter,
+    )
 
 __all__ = [
     "ForecastPipeline",
@@ -24,9 +28,9 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # These subclass sktime's bases, so they load on use and stay out of __all__.
     if name in ("ForecasterAdapter", "TransformerAdapter"):
-        from skspacetime.compose._sktime import adapters
+        from skspacetime.compose._sktime import forecaster_adapter, transformer_adapter
 
-        return getattr(adapters, name)
+        return getattr(forecaster_adapter if name[0] == "F" else transformer_adapter, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

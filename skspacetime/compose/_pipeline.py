@@ -36,6 +36,7 @@ from skspacetime._core.timeline import index_at
 from skspacetime._core.transformer import Undo
 from skspacetime._core.typing import Array, Data, State
 from skspacetime._series.calibrated import CalibratedForecaster
+from skspacetime._series.screened import ScreenedForecaster
 
 
 class _SetByFit:
@@ -47,7 +48,7 @@ class _SetByFit:
         raise AttributeError("The pipeline has this attribute only once fit has set it.")
 
 
-class ForecastPipeline(CalibratedForecaster, Pipeline):
+class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
     r"""A scikit-learn ``Pipeline`` that undoes its transformers on the way out.
 
     It is a forecaster like any other: predictions, forecasts, intervals, residuals and updates are
@@ -76,6 +77,9 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
     intervals : {"own", "calibrated"}, default="own"
         The forecaster's, taken back through the steps; or :ref:`calibrated <intervals>` on the
         pipeline's own errors.
+    screen_faults : bool, default=False
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do.
 
     Attributes
     ----------
@@ -111,9 +115,11 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
         memory: Any = None,
         verbose: bool = False,
         intervals: str = "own",
+        screen_faults: bool = False,
     ) -> None:
         super().__init__(steps, transform_input=transform_input, memory=memory, verbose=verbose)
         self.intervals = intervals
+        self.screen_faults = screen_faults
 
     @property
     def horizon(self) -> int:  # type: ignore[override]
@@ -144,7 +150,12 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
         options = {"memory": self.memory, "verbose": self.verbose}
         if key.indices(len(steps))[1] < len(steps):
             return Pipeline(steps[key], **options)
-        return type(self)(self.steps[key], intervals=self.intervals, **options)
+        return type(self)(
+            self.steps[key],
+            intervals=self.intervals,
+            screen_faults=bool(self.screen_faults),
+            **options,
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return "steps_" in vars(self)
@@ -192,6 +203,10 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
         summary.title = f"{type(self).__name__} ending in {summary.title}"
         return summary
 
+    def _season(self) -> Any:
+        periods = (getattr(step, "period", None) for _, step in self.steps)
+        return next((period for period in periods if not isinstance(period, str | None)), None)
+
     def _fit_located(self, located: Located, params: Any = None) -> State:
         self._means_ = column_means(located.table.values)
         self._fit_steps(self._entering(located.table), params)
@@ -238,7 +253,7 @@ class ForecastPipeline(CalibratedForecaster, Pipeline):
         self.steps_ = list(steps.items())
 
     def _inner_rows(self, X: Data) -> Data:
-        return as_data(self._descend(self._locate(X).table)[0][-1])
+        return as_data(self._descend(self._as_modelled(self._locate(X)).table)[0][-1])
 
     def _step_not_undone(self) -> str | None:
         check_is_fitted(self)

@@ -14,6 +14,7 @@ def make_trend_forecaster(
     weekly: bool = True,
     residual: bool = True,
     intervals: str = "own",
+    screen_faults: bool = True,
 ) -> ForecastPipeline:
     """The load forecaster of Tzagkarakis, Papadopouli and Tsakalides, without look-ahead.
 
@@ -33,6 +34,8 @@ def make_trend_forecaster(
         Forecast the residual too. With False only the trend is forecast, as in the paper.
     intervals : {"own", "calibrated"}, default="own"
         As for :class:`NLMSForecaster`.
+    screen_faults : bool, default=True
+        As for :class:`ForecastPipeline`.
 
     Returns
     -------
@@ -57,5 +60,6 @@ def make_trend_forecaster(
             ("seasonal", seasonal),
             ("ssa", SSATransformer(3 * period, 1, output=output)),
             ("nlms", NLMSForecaster(horizon=horizon, intervals=intervals)),
-        ]
+        ],
+        screen_faults=screen_faults,
     )

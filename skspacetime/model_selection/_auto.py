@@ -1,6 +1,5 @@
 """The comparison as an estimator."""
 
-import copy
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +9,15 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core import timeline
-from skspacetime._core.estimator import refitting
-from skspacetime._core.grid import training_rows
+from skspacetime._core.estimator import forked, refitting
+from skspacetime._core.grid import rows_on_grid, training_rows
 from skspacetime._core.params import check_choice
 from skspacetime._core.summary import Summary
-from skspacetime._core.table import as_tables
+from skspacetime._core.table import Table, as_tables
 from skspacetime._core.typing import Array, Data
 from skspacetime._core.unwrapping import is_frozen
 from skspacetime._core.wrapper import ForecasterWrapper
+from skspacetime._series.screen import screened_once
 from skspacetime.compose import ForecastPipeline
 from skspacetime.model_selection._blending import Blend, blend_shares
 from skspacetime.model_selection._contest import Contest, hold_contest
@@ -118,12 +118,7 @@ class AutoForecaster(ForecasterWrapper):
         blend = check_choice("blend", self.blend, (True, False))
         intervals = check_choice("intervals", self.intervals, ("own", "calibrated"))
         table, target = as_tables(X, y)
-        labels = training_rows(table, target).labels
-        labelled = (
-            X
-            if table.columns is not None or labels is None
-            else pd.DataFrame(table.values, columns=labels)
-        )
+        labelled = _screened(X, table, training_rows(table, target).labels, self.season)
         shared = ("weights", "season", "horizon", "cv", "n_jobs", "scoring", "time_budget")
         options = {name: getattr(self, name) for name in shared}
         contest = hold_contest(labelled, _with_forecast(self.models), with_paths=blend, **options)
@@ -152,8 +147,7 @@ class AutoForecaster(ForecasterWrapper):
         """Take in the rows after the last one seen, without comparing or fitting again."""
         check_is_fitted(self)
         # On copies, so that one member's refusal leaves no other ahead of it.
-        members = copy.deepcopy(self.estimators_)
-        self.estimators_ = {name: member.update(X) for name, member in members.items()}
+        self.estimators_ = {name: forked(old).update(X) for name, old in self.estimators_.items()}
         self._adopt(self._leader())
         return self
 
@@ -180,9 +174,20 @@ class AutoForecaster(ForecasterWrapper):
 
 def _with(model: Any, intervals: str) -> Any:
     """A pipeline's last step is calibrated, so that the bounds keep the shape of its transforms."""
-    name = f"{model.steps[-1][0]}__intervals" if isinstance(model, Pipeline) else "intervals"
-    is_wanted = intervals == "calibrated" and name in model.get_params()
-    return clone(model).set_params(**{name: intervals}) if is_wanted else model
+    wanted: dict[str, Any] = {"screen_faults": True}
+    if intervals == "calibrated":
+        step = f"{model.steps[-1][0]}__" if isinstance(model, Pipeline) else ""
+        wanted[f"{step}intervals"] = intervals
+    return clone(model).set_params(**{k: v for k, v in wanted.items() if k in model.get_params()})
+
+
+def _screened(X: Data, table: Table, labels: pd.Index | None, season: Any) -> Data:
+    """The rows as the members will see them, so that a fault has no say in the contest."""
+    rows, positions = rows_on_grid(table)
+    screened = screened_once(rows, season).rows
+    if screened is rows and (table.columns is not None or labels is None):
+        return X
+    return pd.DataFrame(screened.values[positions], table.index, labels)
 
 
 def _with_forecast(models: Any) -> Any:

@@ -16,6 +16,7 @@ from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.growth import at_leads, last_power
+from skspacetime._series.screened import ScreenedForecaster
 from skspacetime.nlms._autoregression import (
     fit_reflections,
     initial_rows,
@@ -42,7 +43,7 @@ class _State(TypedDict):
     pending: SitesLast  # the forecasts already made for the next ``horizon - 1`` rows
 
 
-class NLMSForecaster(CalibratedForecaster):
+class NLMSForecaster(ScreenedForecaster, CalibratedForecaster):
     r"""A linear filter over each series' last values, whose weights follow its own errors.
 
     Forecasts beyond one step feed back through weights whose roots are pulled inside the unit
@@ -80,6 +81,9 @@ class NLMSForecaster(CalibratedForecaster):
         The floor of the denominator, as a share of its usual size.
     intervals : {"own", "calibrated"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
+    screen_faults : bool, default=False
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do.
 
     Attributes
     ----------
@@ -123,6 +127,7 @@ class NLMSForecaster(CalibratedForecaster):
         center: bool = True,
         epsilon: float = 1e-3,
         intervals: str = "own",
+        screen_faults: bool = False,
     ) -> None:
         self.order = order
         self.step_size = step_size
@@ -135,6 +140,7 @@ class NLMSForecaster(CalibratedForecaster):
         self.center = center
         self.epsilon = epsilon
         self.intervals = intervals
+        self.screen_faults = screen_faults
 
     @property
     def coef_(self) -> Array:

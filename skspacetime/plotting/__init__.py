@@ -1,6 +1,7 @@
 """Figures. Each function draws on ``ax``, or on a new figure without one, and returns the Axes."""
 
 from skspacetime._core.exports import publish
+from skspacetime.plotting._alarms import plot_alarms
 from skspacetime.plotting._congestion import plot_hazard, plot_spillover
 from skspacetime.plotting._diagnostics import plot_apd, plot_correlogram, plot_qq
 from skspacetime.plotting._forecast import plot_forecast
@@ -10,6 +11,7 @@ from skspacetime.plotting._report import write_report
 from skspacetime.plotting._ssa import plot_ssa_eigenvectors, plot_ssa_spectrum, plot_w_correlation
 
 __all__ = [
+    "plot_alarms",
     "plot_apd",
     "plot_correlogram",
     "plot_forecast",

@@ -1,7 +1,8 @@
 """Standardising each phase of a cycle by its own mean and deviation."""
 
+import copy
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Self, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -227,6 +228,12 @@ class SeasonalStandardizer(BaseTransformer):
         means = self._means_at(self._catch_up(self._state_)[1], clock)
         scales = self._scales_at(clock)
         return lambda standardized: means + scales * standardized
+
+    def _frozen(self) -> Self:
+        twin = copy.copy(self)
+        twin._rates_ = 0 * self._rates_
+        twin._state_ = twin._initial_state() | {"profile": self._catch_up(self._state_)[1]}
+        return twin
 
     def _follow(
         self,

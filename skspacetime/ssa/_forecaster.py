@@ -13,6 +13,7 @@ from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.growth import at_leads, last_power
+from skspacetime._series.screened import ScreenedForecaster
 from skspacetime.exceptions import InstabilityWarning
 from skspacetime.ssa import _continuation as continuation
 from skspacetime.ssa._base import BaseSSA, SSAState
@@ -26,7 +27,7 @@ _PROBED_ROWS = 1000
 _EXPLOSIVE = 10.0  # growth over a window, or over 100 rows if that is longer
 
 
-class SSAForecaster(BaseSSA, CalibratedForecaster):
+class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
     r"""Continue the leading components of each series, by singular spectrum analysis.
 
     A sum of trends and cycles obeys a linear recurrence, which its components reveal. Each forecast
@@ -54,6 +55,9 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
         As in :class:`SSATransformer`.
     intervals : {"own", "calibrated"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
+    screen_faults : bool or "auto", default="auto"
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        stay at or above zero where the data do. "auto" does so with ``n_components="auto"``.
 
     Attributes
     ----------
@@ -94,6 +98,7 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
         fallback_share: float = 0.9,
         max_frequency: float = 0.1,
         intervals: str = "own",
+        screen_faults: bool | str = "auto",
     ) -> None:
         self.window = window
         self.n_components = n_components
@@ -105,6 +110,12 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
         self.fallback_share = fallback_share
         self.max_frequency = max_frequency
         self.intervals = intervals
+        self.screen_faults = screen_faults
+
+    def _screens(self) -> bool:
+        if isinstance(self.screen_faults, str) and self.screen_faults == "auto":
+            return isinstance(self.n_components, str) and self.n_components == "auto"
+        return super()._screens()
 
     def _fit(self, rows: Rows) -> SSAState:
         self._by_vector_ = check_choice("method", self.method, ("recurrent", "vector")) == "vector"
@@ -115,7 +126,9 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
         if by_length := isinstance(window, str) and window == "auto":
             fewest = self.n_components + 1 if isinstance(self.n_components, int | np.integer) else 2
             rows.require(fewest + 1, f"n_components={self.n_components!r}")
-            window = max(2, fewest, min(_USUAL_WINDOW, len(rows) // 3))
+            window = max(
+                2 + (by_error and len(rows) >= 5), fewest, min(_USUAL_WINDOW, len(rows) // 3)
+            )
         self._fit_basis(rows, window, self.fallback_share if by_error else self.n_components)
         if by_length:
             self.window_rule_[:] = "length"
@@ -144,7 +157,11 @@ class SSAForecaster(BaseSSA, CalibratedForecaster):
         filled = np.concatenate(series, axis=1)
         width, places = int(self.window_.max()), np.arange(self.selected_.shape[1])
         leads = np.unique([self._horizon_, min(self._horizon_ + width // 4, len(rows) - 1)])
-        counts = [count for count in _TRIED_COUNTS if count <= min(len(places), max(width // 2, 1))]
+        counts = [
+            count
+            for count in _TRIED_COUNTS
+            if count <= min(len(places), max(width // 2, min(width - 1, 2)))
+        ]
         losses = np.zeros((len(counts), len(filled)))
         for loss, count in zip(losses, counts, strict=True):
             self.selected_[:] = places < count

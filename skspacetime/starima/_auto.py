@@ -1,18 +1,21 @@
 """The STARIMA estimator that chooses its own model."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, Self
 
 import pandas as pd
 
 from skspacetime._core.estimator import refitting
+from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.grid import training_rows
 from skspacetime._core.params import check_jobs, check_reach, check_work
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import as_tables
 from skspacetime._core.typing import Data
 from skspacetime._core.wrapper import ForecasterWrapper
-from skspacetime.starima._forecaster import STARIMAForecaster
+from skspacetime.exceptions import InstabilityWarning
+from skspacetime.starima._forecaster import STARIMAForecaster, is_sound
 from skspacetime.starima._process.terms import check_orders
 from skspacetime.starima._selection.search import Search
 
@@ -25,7 +28,8 @@ class AutoSTARIMA(ForecasterWrapper):
 
     Differences come from stationarity tests and orders from a stepwise search by BIC. The seasonal
     profile, learned weights, direct stage, shrinkage and loss are chosen on the last fifth of the
-    training rows. The winner is then fitted on all of them, with calibrated intervals.
+    training rows. The winner is then fitted on all of them, with calibrated intervals and
+    :ref:`screening <screening>`. It is never an explosive model.
 
     For k terms and n values, with sites that share shocks counted as fewer, the orders minimise
 
@@ -103,13 +107,16 @@ class AutoSTARIMA(ForecasterWrapper):
         """Search, then fit the winner. ``X`` and ``y`` are as for :class:`STARIMAForecaster`."""
         max_p, max_q = check_orders("max_order", self.max_order, "pq", _HIGHEST_ORDER)
         n_jobs = check_jobs(self.n_jobs)
-        model = STARIMAForecaster(self.weights, horizon=self.horizon, exog=self.exog)
+        blank = STARIMAForecaster(self.weights, horizon=self.horizon, exog=self.exog)
         rows = training_rows(*as_tables(X, y), self.exog)
         check_reach("horizon", self.horizon, len(rows))
         check_work(f"horizon={self.horizon}", len(rows), int(self.horizon))
-        search = Search(model.get_params(), rows, self.season, (max_p, max_q), n_jobs)
-        params = search.run()
-        model.set_params(**params).fit(X, y)
+        search = Search(blank.get_params(), rows, self.season, (max_p, max_q), n_jobs)
+        for params in search.run():
+            with own_warning_filters(category=InstabilityWarning):
+                model = copy.copy(blank).set_params(**params).fit(X, y)
+            if is_sound(model):
+                break
         with refitting(self) as draft:
             draft._adopt(model)
             draft.best_params_, draft.season_ = params, search.periods

@@ -11,12 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skspacetime._core.blocks import slices
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_paths, make_rng
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.typing import Array, Data
-from skspacetime._series.faults import fault_limits, without_faults
+from skspacetime._series.screened import ScreenedForecaster
 from skspacetime.exceptions import InstabilityWarning
 from skspacetime.starima._fitting.calibration import calibrate
 from skspacetime.starima._fitting.diagnostics import (
@@ -30,13 +29,13 @@ from skspacetime.starima._process import prediction as prediction
 from skspacetime.starima._process.model import forecast_ahead, forgetting_rows
 from skspacetime.starima._process.prediction import PredictorState
 from skspacetime.starima._process.recursion import filter_rows
-from skspacetime.starima._process.stability import is_stable
+from skspacetime.starima._process.stability import is_explosive, is_stable
 from skspacetime.starima._process.terms import term_name, unpack
 
 _CHUNK_CELLS = 1_000_000
 
 
-class STARIMAForecaster(BaseForecaster):
+class STARIMAForecaster(ScreenedForecaster):
     r"""Space-time ARIMA: each site follows its own past and its neighbours'.
 
     With z the sites' differenced deviations from their level, and W₀ the identity,
@@ -91,8 +90,8 @@ class STARIMAForecaster(BaseForecaster):
     loss : {"squared", "huber"}, default="squared"
         Huber's loss keeps spikes from steering the coefficients.
     screen_faults : bool, default=False
-        Take training values for missing if they are absurdly far out, as a fault code such as 65535
-        is: beyond the site's 1st or 99th percentile by six times the distance between those two.
+        Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
+        without ``bounds`` stay at or above zero where the data do.
     intervals : {"gaussian", "calibrated"}, default="gaussian"
         From the moving-average expansion, or from out-of-sample errors on the last fifth of the
         training rows, rescaled as new errors come in. The latter costs a second fit.
@@ -236,7 +235,7 @@ class STARIMAForecaster(BaseForecaster):
             path = prediction.bounded(
                 self._predictor_, centre + response, self._state_["negative"][-1]
             )
-            paths.append(self._to_output(path, future.exog))
+            paths.append(self._to_output(self._restored_ahead(path, future), future.exog))
         if n_paths is None:
             return self._ahead(paths[0], request)
         return np.stack([request.picked(path) for path in paths])
@@ -250,10 +249,16 @@ class STARIMAForecaster(BaseForecaster):
         state["tracking"] = {new: state.pop(old) for new, old in names.items()}
         return stored | {"_state_": state}
 
+    def _season(self) -> Any:
+        return self.profile
+
+    def _bounded(self, values: Array, was_negative: Array) -> Array:
+        if self._predictor_["bounds"] is None:
+            return super()._bounded(values, was_negative)
+        return prediction.bounded(self._predictor_, values, was_negative)
+
     def _fit(self, rows: Rows) -> PredictorState:
         settings = read_settings(vars(self), rows)
-        screen = (fault_limits(rows.values), len(rows)) if settings.screen_faults else None
-        rows = rows if screen is None else without_faults(rows, *screen)
         fit = fit_model(replace(settings, standard_errors=True), rows)
         self._store_estimates(settings, fit)
         self._check_fit(settings, fit)
@@ -261,7 +266,7 @@ class STARIMAForecaster(BaseForecaster):
             model=fit.model,
             calibration=calibrate(settings, fit, rows) if settings.calibrated else None,
             bounds=settings.bounds,
-            screen=screen,
+            screen=None,
         )
         self._training_check_ = training_check(settings, fit, rows)
         state = self._initial_state()
@@ -297,6 +302,7 @@ class STARIMAForecaster(BaseForecaster):
     def _check_fit(self, settings: Settings, fit: Fit) -> None:
         model = settings.terms, fit.coefs, self.weights_, fit.baseline.active
         self.is_stationary_, self.is_invertible_ = (is_stable(*model, ma) for ma in (False, True))
+        self._is_explosive_ = not self.is_stationary_ and is_explosive(*model)
         if not fit.solution.converged:
             warnings.warn(
                 f"Gauss-Newton stopped after max_iter={settings.max_iter} steps. Raise max_iter, "
@@ -365,3 +371,7 @@ class STARIMAForecaster(BaseForecaster):
                 f"A direct stage of {len(self._direct_names_)} terms corrects these forecasts up "
                 f"to lead {self._horizon_}; direct_coef_ lists them."
             )
+
+
+def is_sound(model: STARIMAForecaster) -> bool:
+    return model.is_invertible_ and not model._is_explosive_

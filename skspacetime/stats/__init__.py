@@ -14,6 +14,7 @@ from skspacetime.stats._comparison import (
 from skspacetime.stats._confidence_set import ConfidenceSet, model_confidence_set
 from skspacetime.stats._diagnostics import arch_lm_test, kpss_test, ljung_box_test, tsay_test
 from skspacetime.stats._distributions import DistributionFit, apd_curves, fit_distributions
+from skspacetime.stats._entropy import permutation_entropy
 from skspacetime.stats._goodness import anderson_darling_test, probability_plot_correlation
 from skspacetime.stats._location import (
     rank_sum_test,
@@ -43,6 +44,7 @@ __all__ = [
     "kpss_test",
     "ljung_box_test",
     "model_confidence_set",
+    "permutation_entropy",
     "pesaran_timmermann_test",
     "probability_plot_correlation",
     "rank_sum_test",

@@ -43,7 +43,7 @@ TRANSFORMERS = [e for e in ESTIMATORS if not hasattr(e, "forecast")]
 ON_A_GRID = [e for e in ESTIMATORS if not getattr(e, "_rows_are_events", False)]
 FORECASTERS_ON_A_GRID = [e for e in FORECASTERS if e in ON_A_GRID]
 
-# An sktime forecaster keeps its rows, and so must the wrapper around it.
+# An sktime forecaster keeps its rows, and so must the wrapper around it. So does a live feed.
 FORGETFUL = [e for e in ESTIMATORS if not getattr(e, "_keeps_rows", False)]
 
 N_SERIES = 3

@@ -95,6 +95,7 @@ def class_name(estimator):
 def test_parameters(estimator):
     # A season is only a candidate to the searches, which drop those that the rows cannot hold.
     harmless = HARMLESS_IF_HUGE | ({"season"} if hasattr(estimator, "n_jobs") else set())
+    harmless |= {"window"} if hasattr(estimator, "lateness") else set()  # it fills as rows come
     for name, default in integer_parameters(type(estimator)).items():
         for size in (ABSURD, 1e9) if name in harmless else (ABSURD, 1e9, HUGE):
             for value in with_size(name, default, size):

@@ -114,7 +114,8 @@ def test_bad_input_is_named_and_leaves_the_model_as_it_was(estimator):
     with pytest.raises(ValueError, match="infinity"):
         model.update(spoil(X[200:], "infinite"))
     with pytest.raises(ValueError, match="feature names"):
-        model.update(X[200:][["b", "a", "c"]])
+        # A live feed matches the sites of an update by label.
+        (model.predict if hasattr(model, "lateness") else model.update)(X[200:][["b", "a", "c"]])
     assert_array_equal(output(model, X[200:]), before)
 
 

@@ -135,7 +135,7 @@ def test_update_refuses_rows_already_seen(estimator):
     model = fitted(estimator, X[:200])
     before = output(model, X[200:])
     with pytest.raises(ValueError, match="new rows only"):
-        model.update(X[190:])
+        model.update(X[190 - getattr(model, "lateness_", 0) :])
     assert_array_equal(output(model, X[200:]), before)
 
 

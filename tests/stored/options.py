@@ -56,6 +56,8 @@ def cases():
         "direct_differenced": (_direct(*EXTRA_TERMS, order=(1, 1, 0)), "plain", None),
         "widened_intervals": (calibrated, "shaken", None),
         "lagged_regressor": (sk.LagRegressor(), "plain", None),
+        "new_level": (sk.NLMSForecaster(screen_faults=True), "shaken", None),
+        "live": (sk.LiveForecaster(calibrated), "shaken", None),
         "blend": (sk.AutoForecaster(models=members), "plain", None),
         "from_sktime": (from_sktime(TheirNaive(sp=12)), "plain", None),
         "from_sktime_calibrated": (

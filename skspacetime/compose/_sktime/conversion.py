@@ -29,7 +29,8 @@ def to_sktime(estimator: Any) -> Any:
     2024-08    8.0
     Freq: M, dtype: float64
     """
-    from skspacetime.compose._sktime.adapters import ForecasterAdapter, TransformerAdapter
+    from skspacetime.compose._sktime.forecaster_adapter import ForecasterAdapter
+    from skspacetime.compose._sktime.transformer_adapter import TransformerAdapter
 
     if isinstance(estimator, BaseTransformer):
         return TransformerAdapter(estimator)

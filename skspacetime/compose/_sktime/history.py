@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.estimator import rewound
+from skspacetime._core.estimator import forked, rewound
 from skspacetime._core.table import as_table
 
 
 @contextmanager
 def restored_on_failure(adapter: Any) -> Iterator[None]:
     """sktime resets a model, or moves its cutoff, before it asks the model to do anything."""
-    before = {**vars(adapter), **copy.deepcopy(_converter_stores(adapter))}
+    before = {**vars(adapter), **_changed_in_place(adapter)}
     try:
         yield
     except BaseException:
@@ -61,6 +61,17 @@ def caught_up(model: Any, known: pd.DataFrame, rows: pd.DataFrame) -> Any:
     return rewound(model).update(rows)
 
 
-def _converter_stores(adapter: Any) -> dict[str, Any]:
-    """Where sktime notes the kind of container to answer in; it changes these in place."""
-    return {name: value for name, value in vars(adapter).items() if "converter_store" in name}
+def _changed_in_place(adapter: Any) -> dict[str, Any]:
+    """Where sktime notes the kind of container to answer in, and a panel's own adapters."""
+    stores = {name: value for name, value in vars(adapter).items() if "converter_store" in name}
+    return copy.deepcopy(stores) | {
+        name: vars(adapter)[name].map(_twin)
+        for name in ("forecasters_", "transformers_")
+        if name in vars(adapter)
+    }
+
+
+def _twin(adapter: Any) -> Any:
+    twin = copy.copy(adapter)
+    vars(twin).update(_changed_in_place(adapter), estimator_=forked(adapter.estimator_))
+    return twin

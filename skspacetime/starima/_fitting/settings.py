@@ -44,7 +44,6 @@ class Settings:
     direct: bool
     extra_terms: tuple[str, ...]
     robust: bool
-    screen_faults: bool
     calibrated: bool
     bounds: Any
     max_iter: int
@@ -80,7 +79,6 @@ def read_settings(params: Mapping[str, Any], rows: Rows) -> Settings:
             "split_weekend",
             "learn_weights",
             "direct",
-            "screen_faults",
         )
     }
     p, d, q = check_orders("order", params["order"], "pdq")

@@ -1,6 +1,6 @@
 """Forecasts and intervals from a model, its calibration and its bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypedDict
 
@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from skspacetime._core.rows import Rows
 from skspacetime._core.states import SitesLast
 from skspacetime._core.typing import Array
-from skspacetime._series.faults import without_faults
+from skspacetime._series.faults import beyond
 from skspacetime._series.intervals import (
     Calibration,
     Tracker,
@@ -35,7 +35,7 @@ class Predictor(TypedDict):
     model: Model
     calibration: Calibration | None
     bounds: Any
-    screen: tuple[Array, int] | None  # fault limits, and the training rows that they apply to
+    screen: tuple[Array, int] | None  # of format 1: fault limits, and the rows that they apply to
 
 
 class PredictorState(FilterState):
@@ -62,7 +62,7 @@ class RollingForecast:
 
     def __post_init__(self) -> None:
         if self.predictor["screen"] is not None:
-            self.rows = without_faults(self.rows, *self.predictor["screen"])
+            self.rows = _without_faults(self.rows, *self.predictor["screen"])
         model, calibration, rows = self.predictor["model"], self.predictor["calibration"], self.rows
         self.trace, filtered = run(model, self.state, rows)
         self._tracker = tracker = Tracker(self.state["tracking"], rows)
@@ -88,6 +88,13 @@ class RollingForecast:
         leads = np.array([self.predictor["model"]["horizon"]])
         known = self._tracker.origin, self._negative
         return _around(self.predictor, self._centre, self.rows, leads, *known, coverage)
+
+
+def _without_faults(rows: Rows, limits: Array, before: int) -> Rows:
+    faults = beyond(rows.values, limits)
+    faults[max(before - rows.start, 0) :] = False
+    values = np.where(faults, np.nan, rows.values)
+    return replace(rows, values=values, complete=False) if faults.any() else rows
 
 
 def forecasts_ahead(predictor: Predictor, state: PredictorState, future: Rows) -> Array:

@@ -13,7 +13,12 @@ _POWER_STEPS = 50
 
 
 def is_stable(
-    terms: list[Term], coefs: Array, weights: ops.Weights, active: Array, ma: bool
+    terms: list[Term],
+    coefs: Array,
+    weights: ops.Weights,
+    active: Array,
+    ma: bool,
+    limit: float = 1 - 1e-9,
 ) -> bool:
     """Whether the AR side is stationary, or the MA side invertible. ``coefs`` may be per site."""
     for kind in ("ma", "seasonal_ma") if ma else ("ar", "seasonal_ar"):
@@ -27,9 +32,14 @@ def is_stable(
         if _has_small_gain(as_ar, values, weights):
             continue
         operator = ops.flatten([ops.pieces_of("ar", as_ar, values, weights)], len(active), active)
-        if not largest_root(operator) < 1 - 1e-9:
+        if not largest_root(operator) < limit:
             return False
     return True
+
+
+def is_explosive(terms: list[Term], coefs: Array, weights: ops.Weights, active: Array) -> bool:
+    """Roots on the circle, as of an exact line or cycle, are not."""
+    return not is_stable(terms, coefs, weights, active, ma=False, limit=1 + 1e-6)
 
 
 def largest_root(operator: ops.Operator) -> float:

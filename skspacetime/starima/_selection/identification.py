@@ -15,7 +15,7 @@ from skspacetime.starima._fitting.least_squares import Solution, minimise, solve
 from skspacetime.starima._fitting.moments import Sample, lag_moments
 from skspacetime.starima._process.operators import flatten, forecast_pieces
 from skspacetime.starima._process.recursion import filter_rows
-from skspacetime.starima._process.stability import is_stable
+from skspacetime.starima._process.stability import is_explosive, is_stable
 from skspacetime.starima._process.terms import Term
 from skspacetime.stats import kpss_test
 
@@ -124,11 +124,13 @@ class OrderSearch:
             moves = [Orders(p + i, q + j, space) for i, j in ((1, 0), (-1, 0), (0, 1), (0, -1))]
             moves += [Orders(p, q, other) for other in spaces]
         ranked = sorted(tried.values(), key=_rank)
-        best = self._checked(self._prune(ranked[0]))
+        # Only AR candidates that might win are worth the check. The one without terms passes it.
+        stable = (c for c in (self._judged(self._prune(c)) for c in ranked) if c.sound)
+        best = self._checked(next(stable))
         checked = [best]
         # Stage three: if the best leaves structure behind, a near rival that does not is better.
         for rival in ranked[1:_FINALISTS] if best.pvalue < 0.01 else []:
-            checked.append(self._checked(self._prune(rival)))
+            checked.append(self._checked(self._judged(self._prune(rival))))
             if checked[-1].pvalue >= 0.05 and checked[-1].sound:
                 best = checked[-1]
                 break
@@ -166,6 +168,10 @@ class OrderSearch:
                 break
             candidate = smaller
         return candidate
+
+    def _judged(self, candidate: Candidate) -> Candidate:
+        model = candidate.terms, candidate.solution.coefs, self.weights, self.sample.active
+        return replace(candidate, sound=candidate.sound and not is_explosive(*model))
 
     def _checked(self, candidate: Candidate) -> Candidate:
         errors = self._errors(candidate.terms, candidate.solution.coefs)

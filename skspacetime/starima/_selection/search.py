@@ -1,5 +1,6 @@
 """AutoSTARIMA's decisions, one method each, with a record of what was tried and why."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +9,14 @@ from joblib import Parallel, delayed
 
 from skspacetime._core.rows import Rows
 from skspacetime._core.table import column_means
+from skspacetime._core.typing import Array
 from skspacetime._core.weights import align_weights
-from skspacetime._series.faults import beyond, fault_limits, without_faults
 from skspacetime._series.features import EXTRA_TERMS
 from skspacetime._series.holdout import LEAST_HELD_OUT, Score, held_out_start, with_every_site
 from skspacetime._series.neighbours import learn_weights
+from skspacetime._series.screen import screened_once
 from skspacetime._series.seasons import find_season, likely_periods
+from skspacetime._series.shifts import FAULT
 from skspacetime.starima._fitting.fit import Baseline, Fit
 from skspacetime.starima._fitting.settings import Settings, read_settings
 from skspacetime.starima._process.terms import Term
@@ -29,8 +32,10 @@ Params = dict[str, Any]
 
 _SEARCHED_CELLS = 3_000_000
 _LEAST_ROWS_TO_VALIDATE = 100
+_LEAST_ROWS_TO_TEST = 20
 _LEAST_PROFILE_SHARE = 0.02
 _SHRINKAGES = (10.0, 30.0, 100.0, 300.0, 1000.0, 3000.0, 10_000.0, 30_000.0, None)
+_HARMLESS = ("screen_faults", "profile", "drift", "bounds", "intervals")
 _LARGEST_ALL_PAIRS = 1000
 # t-statistics of the held-out gain: to overturn a test or the user's weights, and to add an option.
 _STRONG, _FAIR = 2.0, 1.0
@@ -42,7 +47,7 @@ _LEAST_ROBUST_GAIN = 0.00125  # of the RMSE; below it, Huber's loss is not worth
 
 
 class Search:
-    """Starts from the forecaster's parameters; ``run`` returns those that it changed."""
+    """Starts from the forecaster's parameters; ``run`` gives those that it changed."""
 
     def __init__(
         self, defaults: Params, rows: Rows, season: Any, max_order: tuple[int, int], n_jobs: Any
@@ -52,9 +57,9 @@ class Search:
         self.params: Params = {}
         self.trials: list[Params] = []
         self.notes: list[str] = []
-        limits = fault_limits(rows.values)
-        if n_faults := int(beyond(rows.values, limits).sum()):
-            rows, self.params["screen_faults"] = without_faults(rows, limits, len(rows)), True
+        screened = screened_once(rows, season)
+        rows, self.params["screen_faults"] = screened.rows, True
+        if n_faults := int((screened.events == FAULT).sum()):
             self.notes.append(f"{n_faults:,} reading(s) far beyond all others count as missing.")
         season = find_season(season, rows)
         periods = likely_periods(season, rows)
@@ -72,7 +77,15 @@ class Search:
             periods = likely_periods(season, self.holdout.early)
         self.periods = periods
 
-    def run(self) -> Params:
+    def run(self) -> Iterator[Params]:
+        """The winner, then ever simpler models, in case it is explosive when fitted on all rows."""
+        yield (params := self._winner())
+        self.notes.append("Fitted on all rows that model was explosive, so a simpler one is used.")
+        (p, d, _), kept = params["order"], {k: v for k, v in params.items() if k in _HARMLESS}
+        for lags in sorted({min(p, 3), min(p, 1), 0}, reverse=True):
+            yield kept | {"order": (lags, d, 0), "spatial_order": 0}
+
+    def _winner(self) -> Params:
         self.params["order"] = (min(3, max(len(self.rows) // 10, 1)), 0, 0)
         self.params["spatial_order"] = min(len(self.given), 1)
         self._choose_profile()
@@ -138,7 +151,13 @@ class Search:
     def _choose_differences(self) -> None:
         baseline, p, d = self._baseline(), self.params["order"][0], 0
         series = baseline.series[:, baseline.active]
-        while d < 2 and series.size and (~np.isnan(series)).sum(axis=0).max() >= 20:
+        if len(series) < _LEAST_ROWS_TO_TEST and _rise_steadily(series):
+            self.params |= {"order": (p, 1, 0), "drift": True}
+            self.notes.append("The series are differenced once: they are short, steady trends.")
+            return
+        while (
+            d < 2 and series.size and (~np.isnan(series)).sum(axis=0).max() >= _LEAST_ROWS_TO_TEST
+        ):
             rooted = unit_root_share(series)
             self._record("differencing", f"d={d} is stationary", rooted <= 0.5, share=1 - rooted)
             if rooted <= 0.5:
@@ -277,6 +296,16 @@ class Search:
         if adopted:
             self.params["loss"] = "huber"
             self.notes.append("Errors are spiky, and Huber's loss did better than squared error.")
+
+
+def _rise_steadily(series: Array) -> bool:
+    """Whether most sites' steps vary far less about their mean than the sites do about theirs."""
+    if len(series) < 4 or not series.size:
+        return False
+    steps = np.diff(series, axis=0)
+    noise, spread = (column_means((part - column_means(part)) ** 2) for part in (steps, series))
+    is_trend = column_means(steps) ** 2 * len(steps) > noise
+    return bool((is_trend & (noise < 0.25 * spread)).mean() > 0.5)
 
 
 def _mask(terms: list[Term]) -> list[list[bool]]:

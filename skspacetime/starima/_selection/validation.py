@@ -23,7 +23,7 @@ from skspacetime.starima._process.model import (
     lead_errors,
     run,
 )
-from skspacetime.starima._process.stability import is_stable
+from skspacetime.starima._process.stability import is_explosive, is_stable
 
 _MOST_SITES = 128
 _MOST_ERRORS = 4_000_000
@@ -66,7 +66,7 @@ class Holdout:
         except ValueError:
             return None
         model = settings.terms, fit.coefs, fit.model["weights"], fit.baseline.active
-        return fit if is_stable(*model, ma=True) else None
+        return fit if is_stable(*model, ma=True) and not is_explosive(*model) else None
 
     def score(self, fit: Fit | None) -> Score:
         return FAILED if fit is None else score_errors(self.errors(fit.model)[2])

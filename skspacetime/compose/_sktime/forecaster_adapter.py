@@ -1,4 +1,4 @@
-"""Our estimators as sktime's. Importing this file imports sktime."""
+"""Our forecasters as sktime's. Importing this file imports sktime."""
 
 import copy
 from typing import Any, Self
@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 from sktime.forecasting.base import BaseForecaster
-from sktime.transformations.base import BaseTransformer
 
 from skspacetime._core import timeline as tl
 from skspacetime._core.params import MAX_STEPS, list_some
 from skspacetime._core.storage import Stored
-from skspacetime._core.transformer import only_filters
 from skspacetime._core.typing import Array
 from skspacetime.compose._sktime.history import (
     as_floats,
@@ -21,16 +19,10 @@ from skspacetime.compose._sktime.history import (
     restored_on_failure,
     rewound,
 )
+from skspacetime.compose._sktime.tags import CREDIT, PUBLIC_MODULE, known_tags
 
-_PUBLIC_MODULE = "skspacetime.compose"
-_CREDIT = {"authors": "skspacetime developers", "maintainers": "skspacetime developers"}
 # The median is an interval of coverage 0, and sktime allows 1; our estimators take neither.
 _LEAST_SHARE = 1e-12
-
-
-def _known_tags(base: Any, tags: dict[str, Any]) -> dict[str, Any]:
-    """sktime has renamed tags and refuses unknown ones, so each is given under all its names."""
-    return {name: value for name, value in tags.items() if name in base.get_class_tags()}
 
 
 class ForecasterAdapter(Stored, BaseForecaster):
@@ -63,11 +55,11 @@ class ForecasterAdapter(Stored, BaseForecaster):
 
     estimator_: Any
 
-    __module__ = _PUBLIC_MODULE
-    _tags = _known_tags(
+    __module__ = PUBLIC_MODULE
+    _tags = known_tags(
         BaseForecaster,
         {
-            **_CREDIT,
+            **CREDIT,
             "y_inner_mtype": "pd.DataFrame",
             "X_inner_mtype": "pd.DataFrame",
             "requires-fh-in-fit": False,
@@ -86,7 +78,7 @@ class ForecasterAdapter(Stored, BaseForecaster):
         super().__init__()
         takes_X = _exog_parameter(estimator) is not None
         tags = {"capability:exogenous": takes_X, "ignores-exogeneous-X": not takes_X}
-        self.set_tags(**_known_tags(BaseForecaster, tags))
+        self.set_tags(**known_tags(BaseForecaster, tags))
 
     def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
         """Fit as any sktime forecaster does. If this fails, the adapter stays as it was."""
@@ -250,114 +242,6 @@ class ForecasterAdapter(Stored, BaseForecaster):
         from skspacetime.starima import STARIMAForecaster
 
         return [{"estimator": STARIMAForecaster()}, {"estimator": NLMSForecaster(2)}]
-
-
-class TransformerAdapter(Stored, BaseTransformer):
-    """One of our transformers as an sktime transformer. Usually made by :func:`to_sktime`.
-
-    The adapter keeps the rows that it has seen, so that any later stretch of them is transformed
-    with the rows before it as context. ``update`` refits unless ``update_params=False``.
-
-    Parameters
-    ----------
-    estimator : skspacetime transformer
-        Cloned before fitting.
-
-    Attributes
-    ----------
-    estimator_ : skspacetime transformer
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from skspacetime import BoxCox
-    >>> from skspacetime.compose import TransformerAdapter
-    >>> adapter = TransformerAdapter(BoxCox(0))
-    >>> adapter.inverse_transform(adapter.fit_transform(pd.Series([1.0, 2.0]))).round(9).tolist()
-    [1.0, 2.0]
-    """
-
-    estimator_: Any
-
-    __module__ = _PUBLIC_MODULE
-    _tags = _known_tags(
-        BaseTransformer,
-        {
-            **_CREDIT,
-            "X_inner_mtype": "pd.DataFrame",
-            "fit_is_empty": False,
-            "transform-returns-same-time-index": True,
-            "capability:inverse_transform": True,
-            "capability:missing_values": True,
-            "handles-missing-data": True,
-            "capability:categorical_in_X": False,
-        },
-    )
-
-    def __init__(self, estimator: Any) -> None:
-        self.estimator = estimator
-        self._refits = True
-        super().__init__()
-        exact = not only_filters(estimator)
-        self.set_tags(**_known_tags(BaseTransformer, {"capability:inverse_transform:exact": exact}))
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Fit as any sktime transformer does. If this fails, the adapter stays as it was."""
-        with restored_on_failure(self):
-            return super().fit(X, y=y)
-
-    def update(self, X: Any, y: Any = None, update_params: bool = True) -> Self:
-        """Take in rows, which may repeat or revise earlier ones.
-
-        With ``update_params=False`` no estimate changes. If this fails, nothing does.
-        """
-        with restored_on_failure(self):
-            self._refits = update_params
-            # Without update_params sktime drops the rows, and the next ones would follow a gap.
-            return super().update(X, y, update_params=update_params or hasattr(self, "estimator_"))
-
-    def _fit(self, X: pd.DataFrame, y: Any = None) -> Self:
-        self._rows = as_floats(X, "X")
-        self.estimator_ = clone(self.estimator).fit(self._rows)
-        return self
-
-    def _update(self, X: pd.DataFrame, y: Any = None) -> Self:
-        rows = merged(self._rows, as_floats(X, "X"))
-        if self._refits:
-            return self._fit(rows)
-        self.estimator_ = caught_up(self.estimator_, self._rows, rows)
-        self._rows = rows.loc[self._rows.index[0] :]
-        return self
-
-    def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
-        model = self._before(X)
-        if X.shape[1] == 1:  # a single series is the same one under any name
-            return pd.DataFrame(model.transform(X.iloc[:, 0]))
-        return model.transform(X)
-
-    def _inverse_transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
-        return self._before(X).inverse_transform(X)
-
-    def _before(self, X: pd.DataFrame) -> Any:
-        """The transformer as it stood just before these rows."""
-        seen = self._rows
-        if (tl.is_time(seen.index) or tl.is_time(X.index)) and type(seen.index) is not type(
-            X.index
-        ):
-            return rewound(self.estimator_)
-        if X.index[0] > seen.index[-1]:
-            return self.estimator_
-        earlier = seen.iloc[: seen.index.searchsorted(X.index[0])]
-        model = rewound(self.estimator_)
-        return model.update(earlier) if len(earlier) else model
-
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """The settings with which sktime's ``check_estimator`` tries the class."""
-        from skspacetime.preprocessing import BoxCox
-        from skspacetime.ssa import SSATransformer
-
-        return [{"estimator": SSATransformer()}, {"estimator": BoxCox()}]
 
 
 def _exog_parameter(estimator: Any) -> str | None:

@@ -1,0 +1,258 @@
+"""What is usual at each site, and a causal pass over rows that holds them against it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from skspacetime._core.blocks import blocks
+from skspacetime._core.gaps import carry_forward
+from skspacetime._core.rows import Rows
+from skspacetime._core.sites import medians
+from skspacetime._core.table import column_means
+from skspacetime._core.timeline import clock_at
+from skspacetime._core.typing import Array
+from skspacetime._series import faults, shifts
+from skspacetime._series.seasons import find_season, likely_periods
+
+_SHORTEST_CYCLE = 12
+_CYCLE_WITHOUT_SEASON = 24
+_PEAK_DOUBT = 0.1  # the error of a new peak's forecast, over its size
+_MOST_BINS = 48
+_CHUNK_CELLS = 1_000_000
+# The envelope, over the largest departure that lasted in training, the third largest, and the mean
+_OVER_LARGEST, _OVER_THIRD, _OVER_MEAN = 1.5, 5.0, 4.0
+
+
+class Screen(TypedDict):
+    periods: tuple[int, ...]
+    cycle: int  # a whole number of the shortest period
+    patience: int  # rows for which a departure must last
+    profile: Array  # (period, sites)
+    learned: Array  # (sites, the rows named in ``shifts``)
+    usual_peaks: faults.Peaks  # in training, those that recur
+    live_from: Array  # each site's first row, after any long run of zeros
+
+
+class Screening(TypedDict):
+    tracked: Array  # (sites, the rows named in ``shifts``)
+    by_phase: Array  # (sites, mean departure and count, bins)
+    back: Array  # (horizon, sites, parts), for the rows not yet reached
+    peaks: faults.Peaks  # the faults of the last few cycles
+
+
+@dataclass(frozen=True)
+class Screened:
+    rows: Rows  # as the model is to see them
+    events: Array
+    back: Array  # for each row, as known ``horizon`` rows earlier; empty unless asked for
+    after: Screening
+
+
+def learn_screen(rows: Rows, season: Any = None) -> Screen:
+    values, limits = rows.values, faults.fault_limits(rows.values)
+    out = faults.beyond(values, limits)
+    tame = np.where(out, np.nan, values) if out.any() else values
+    periods = likely_periods(find_season(season, replace(rows, values=tame, complete=False)), rows)
+    cells = np.nonzero(out)
+    peaks = faults.peaks_at(values, rows.clock, limits, cells)
+    ordered = faults.joined(faults.no_peaks(), peaks)
+    recurs = faults.recur(peaks, ordered, periods, values.shape[1], (-2, -1, 1, 2))
+    if recurs.any():
+        tame[cells] = np.where(recurs, values[cells], np.nan)
+    period = min(periods, default=1)
+    cycle = _cycle_of(periods)
+    patience = max(4, cycle // 6)
+    live_from, is_idle = _late_starts(tame, cycle)
+    if live_from.any():
+        is_early = np.arange(len(rows))[:, None] < live_from
+        tame = np.where((is_early != is_idle) & (live_from > 0), np.nan, tame)
+        limits[:, live_from > 0] = faults.fault_limits(tame[:, live_from > 0])
+        live_from[is_idle] = 0
+    parts = [
+        _learn_sites(tame[:, sites], rows.clock, limits[:, sites], period, cycle, patience)
+        for sites in blocks(values.shape[1], len(rows) + 2 * cycle, _CHUNK_CELLS)
+    ]
+    return Screen(
+        periods=periods,
+        cycle=cycle,
+        patience=patience,
+        profile=np.hstack([profile for profile, _ in parts]),
+        learned=np.vstack([learned for _, learned in parts]),
+        usual_peaks=faults.joined(faults.no_peaks(), faults.some_of(peaks, recurs)),
+        live_from=live_from,
+    )
+
+
+def find_cycle(rows: Rows, season: Any = None) -> int:
+    """The rows of a day, or of whatever stands for one."""
+    tame = np.where(
+        faults.beyond(rows.values, faults.fault_limits(rows.values)), np.nan, rows.values
+    )
+    season = find_season(season, replace(rows, values=tame, complete=False))
+    return _cycle_of(likely_periods(season, rows))
+
+
+def _cycle_of(periods: tuple[int, ...]) -> int:
+    return periods[0] * -(-_SHORTEST_CYCLE // periods[0]) if periods else _CYCLE_WITHOUT_SEASON
+
+
+def _late_starts(values: Array, cycle: int) -> tuple[Array, Array]:
+    """Where a site wakes from cycles of zeros for good, and if that is too late to fit it on."""
+    is_live = abs(values) > 0
+    first, n_live = is_live.argmax(axis=0), is_live.sum(axis=0)
+    n_zeros = (values == 0).sum(axis=0)
+    n_early = np.zeros_like(first)
+    for site in np.flatnonzero(first >= 2 * cycle):
+        n_early[site] = (values[: first[site], site] == 0).sum()
+    wakes = (n_early >= 2 * cycle) & (n_live >= cycle / 2) & (n_live > n_zeros - n_early)
+    return first * wakes, wakes & (len(values) - first < 4 * cycle)
+
+
+def _learn_sites(
+    values: Array, clock: Array, limits: Array, period: int, cycle: int, patience: int
+) -> tuple[Array, Array]:
+    """By medians of whole cycles, so that a shift within training spoils only two of them."""
+    n_sites, places = values.shape[1], clock - clock.min() // cycle * cycle
+    grid = np.full((places.max() // cycle + 1, cycle, n_sites), np.nan)
+    grid.reshape(-1, n_sites)[places] = values
+    profile = _median((grid - _median(grid, 1)[:, None]).reshape(-1, period, n_sites), 0)
+    profile = np.nan_to_num(profile) * (period > 1)
+    grid -= np.tile(profile, (cycle // period, 1))
+    levels = carry_forward(_median(grid, 1))
+    before = np.concatenate([levels[:1], levels[:-1]])
+    departures = (grid - np.where(np.isnan(before), levels, before)[:, None]).reshape(-1, n_sites)
+    filled = np.nan_to_num(carry_forward(departures))
+    lasting = np.maximum(*(minimum_filter1d(side, patience, 0) for side in (filled, -filled)))
+    by_cycle = np.sort(lasting.reshape(grid.shape).max(axis=1), axis=0)
+    sizes = column_means(abs(departures))
+    envelope = _OVER_LARGEST * by_cycle[-1]
+    if len(grid) >= 8:
+        # Judged without the two cycles in which a shift would show.
+        has_shift = (by_cycle[-3] > 0) & (envelope > _OVER_THIRD * by_cycle[-3])
+        is_calm = np.repeat(lasting.reshape(grid.shape).max(axis=1) <= by_cycle[-3], cycle, axis=0)
+        calm = np.where(is_calm, departures, np.nan)[:, has_shift]
+        envelope[has_shift] = _OVER_THIRD * by_cycle[-3, has_shift]
+        sizes[has_shift] = column_means(abs(calm))
+        start = carry_forward(levels[::-1])[-1]
+        # Only a lasting shift widens the limits unduly; a burst belongs within them.
+        moved = has_shift & (abs(levels[-1] - start) > envelope)
+        shapes = np.tile(profile[:, moved], (len(calm) // period, 1)) + start[moved]
+        limits = limits.copy()
+        limits[:, moved] = faults.fault_limits(calm[:, moved[has_shift]] + shapes)
+        levels[:, moved] = start[moved]
+    rounding = 1e-9 * column_means(abs(values))
+    envelope = np.maximum(envelope, _OVER_MEAN * sizes) + rounding
+    is_known = np.isfinite(limits[0]) & ((~np.isnan(values)).sum(axis=0) >= 2 * patience)
+    is_short = len(grid) < 4
+    learned = (
+        *limits,
+        np.where(is_known & (limits[0] == limits[1] if is_short else True), envelope, np.inf),
+        np.where(sizes > rounding, sizes, 0),
+        *np.nan_to_num([np.fmin.reduce(levels), np.fmax.reduce(levels)]),
+        np.where((values < 0).any(axis=0), -np.inf, np.nan_to_num(np.fmin.reduce(values))),
+    )
+    return profile, np.column_stack(learned)
+
+
+def _median(values: Array, axis: int) -> Array:
+    moved = np.moveaxis(values, axis, -1)
+    return medians(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:-1])
+
+
+def unscreened(screen: Screen, horizon: int) -> Screening:
+    period, n_sites = screen["profile"].shape
+    tracked, back = np.zeros((n_sites, shifts.NEGATIVE + 1)), _no_way_back(horizon, n_sites)
+    tracked[:, [shifts.LEVEL, shifts.LAST]] = np.nan
+    is_signed = screen["learned"][:, shifts.FLOOR] < 0
+    tracked[:, shifts.NEGATIVE] = back[..., shifts.WAS_NEGATIVE] = is_signed
+    by_phase = np.zeros((n_sites, 2, min(period, _MOST_BINS)))
+    return Screening(tracked=tracked, by_phase=by_phase, back=back, peaks=faults.no_peaks())
+
+
+def screen_rows(screen: Screen, before: Screening, rows: Rows, answers: bool = False) -> Screened:
+    values, horizon, n_sites = rows.values, len(before["back"]), rows.values.shape[1]
+    clock = clock_at(rows.timeline, rows.start, len(rows) + horizon)
+    values, recurs = _awake(screen, rows), np.zeros(values.shape, dtype=bool)
+    if len(screen["usual_peaks"]["keys"]):
+        cells = np.nonzero(faults.beyond(values, _limits(screen)))
+        found = faults.peaks_at(values, clock, _limits(screen), cells)
+        recurs[cells] = faults.are_among(found, screen["usual_peaks"])
+    tracked, by_phase = before["tracked"].copy(), before["by_phase"].copy()
+    seen, events = np.full(values.shape, np.nan), np.zeros(values.shape, np.int8)
+    back = _no_way_back(len(rows) if answers else min(len(rows), horizon), n_sites)
+    phases = (clock % len(screen["profile"])).astype(np.int64)
+    known = screen["profile"], screen["learned"], screen["cycle"], screen["patience"], horizon
+    shifts.follow(values, recurs, phases, *known, tracked, by_phase, seen, events, back)
+    peaks = _with_new_peaks(screen, before["peaks"], values, clock, events)
+    back = np.concatenate([before["back"], back])
+    remembered = clock[-1] - 4 * max(screen["periods"], default=0) - 2 * horizon
+    recent = faults.some_of(peaks, peaks["keys"] >= remembered * n_sites)
+    after = Screening(tracked=tracked, by_phase=by_phase, back=back[-horizon:].copy(), peaks=recent)
+    back = back[: len(rows) * answers]
+    _add_due_peaks(screen, peaks, back, clock[: len(back)], np.full(len(back), horizon))
+    if not np.array_equal(seen, rows.values, equal_nan=not rows.complete):
+        rows = replace(rows, values=seen, complete=not np.isnan(seen).any())
+    return Screened(rows, events, back, after)
+
+
+def screened_once(rows: Rows, season: Any = None) -> Screened:
+    """Training rows, against what is usual in them."""
+    screen = learn_screen(rows, season)
+    return screen_rows(screen, unscreened(screen, 1), rows)
+
+
+def way_back_ahead(screen: Screen, state: Screening, future: Rows) -> Array:
+    back, profile = _no_way_back(*future.values.shape), screen["profile"]
+    known = profile, screen["learned"], screen["cycle"], state["tracked"], state["by_phase"]
+    shifts.look_ahead((future.clock % len(profile)).astype(np.int64), *known, back)
+    _add_due_peaks(screen, state["peaks"], back, future.clock, np.arange(1, len(future) + 1))
+    return back
+
+
+def _no_way_back(n_rows: int, n_sites: int) -> Array:
+    return np.zeros((n_rows, n_sites, shifts.WAS_NEGATIVE + 1))
+
+
+def _limits(screen: Screen) -> Array:
+    return screen["learned"][:, [shifts.LOWEST, shifts.HIGHEST]].T
+
+
+def _awake(screen: Screen, rows: Rows) -> Array:
+    """Without the zeros of sites that went live during training."""
+    if rows.start >= screen["live_from"].max():
+        return rows.values
+    is_early = rows.start + np.arange(len(rows))[:, None] < screen["live_from"]
+    return np.where(is_early & (rows.values == 0), np.nan, rows.values)
+
+
+def _with_new_peaks(
+    screen: Screen, earlier: faults.Peaks, values: Array, clock: Array, events: Array
+) -> faults.Peaks:
+    """Remember the faults, and clear the ``events`` of those that turn out to recur."""
+    if not events.any():
+        return earlier
+    cells = np.nonzero(events == shifts.FAULT)
+    peaks = faults.peaks_at(values, clock, _limits(screen), cells)
+    known = faults.joined(earlier, peaks)
+    events[cells] *= ~faults.recur(peaks, known, screen["periods"], values.shape[1], (-2, -1))
+    return known
+
+
+def _add_due_peaks(
+    screen: Screen, peaks: faults.Peaks, back: Array, clock: Array, leads: Array
+) -> None:
+    """A peak that training did not have is forecast once it has come three cycles running."""
+    n_sites, learned = back.shape[1], screen["learned"]
+    for period in screen["periods"] if len(peaks["keys"]) and len(back) else ():
+        due = faults.some_of(peaks, faults.recur(peaks, peaks, (period,), n_sites, (-2, -1)))
+        sources = clock + period * (-leads // period)
+        for (time, site), size in zip(
+            np.c_[np.divmod(due["keys"], n_sites)], due["sizes"], strict=True
+        ):
+            rows = np.flatnonzero((sources == time) & (back[:, site, shifts.STRETCH] == 0))
+            level = learned[site, [shifts.LEAST_LEVEL, shifts.MOST_LEVEL]].mean()
+            usual = screen["profile"][time % len(screen["profile"]), site] + level
+            back[rows, site, shifts.OFFSET] = size + learned[site, :2].mean() - usual
+            back[rows, site, shifts.SPREAD] = _PEAK_DOUBT * abs(size)

@@ -1,0 +1,103 @@
+"""Lasting change, judged a cycle at a time, and history as it would have been at the new level."""
+
+import numpy as np
+
+from skspacetime._core.sites import medians
+from skspacetime._core.table import column_means
+from skspacetime._core.typing import Array
+from skspacetime.stats import permutation_entropy
+
+WEEK = 7  # cycles
+JUDGED = 3  # the last so many cycles are held against those before
+
+_LEAST_HISTORY = 4
+_LEAST_CHANGE = 0.1  # of the level
+_DEVIATIONS_PER_MEDIAN = 1.4826
+_LEAST_ENTROPY_NOISE = 0.03
+
+
+def damped(values: Array, scale: Array) -> Array:
+    """Logarithms for load, on which a shift is about the same by day and by night.
+
+    A site whose ``scale`` is negative has values of both signs, and is only divided by it.
+    """
+    with np.errstate(all="ignore"):
+        return np.where(scale > 0, np.arcsinh(10 * values / scale), values / -scale)
+
+
+def scale_of(values: Array) -> Array:
+    means = column_means(values)
+    spread = np.sqrt(column_means((values - means) ** 2))
+    return np.where(
+        (values < 0).any(axis=0), -np.maximum(spread, 1e-300), np.where(means, means, 1)
+    )
+
+
+def describe_cycle(values: Array, scale: Array) -> Array:
+    """Each site's level and entropy; NaN if it lacks over half the rows that others have."""
+    counts = (~np.isnan(values)).sum(axis=0)
+    described = np.array([column_means(damped(values, scale)), permutation_entropy(values)])
+    return np.where(counts > counts.max() / 2, described, np.nan)
+
+
+def find_changes(past: Array, deviations: float) -> tuple[Array, Array]:
+    """From (cycles, level and entropy, sites): lasting changes of level, and who is irregular."""
+    changes, irregular = np.zeros(past.shape[2]), np.zeros(past.shape[2], dtype=bool)
+    if len(past) < JUDGED + _LEAST_HISTORY:
+        return changes, irregular
+    (levels, entropies), (new_levels, new_entropies) = (
+        part.transpose(1, 0, 2) for part in (past[:-JUDGED], past[-JUDGED:])
+    )
+    lag = WEEK if len(levels) >= WEEK + _LEAST_HISTORY else 1
+    usual = np.array([_median(levels[(len(levels) + k) % lag :: lag]) for k in range(JUDGED)])
+    noise = _DEVIATIONS_PER_MEDIAN * _median(abs(levels[lag:] - levels[:-lag])) / np.sqrt(2)
+    excess = new_levels - usual
+    bar = np.maximum(deviations * noise, _LEAST_CHANGE)
+    toward = excess * np.sign(excess[-1])
+    lasts = (toward > bar).all(axis=0) | (toward[1:] > 2 * bar).all(axis=0)
+    changes[lasts] = np.sign(excess[-1, lasts]) * toward[1:, lasts].mean(axis=0)
+
+    centre = _median(entropies)
+    noise = np.sqrt(column_means((entropies - centre) ** 2)) + _LEAST_ENTROPY_NOISE
+    away = (new_entropies - centre) * np.sign(new_entropies[-1] - centre)
+    return changes, (away > deviations * noise).all(axis=0) & ~lasts
+
+
+def _median(values: Array) -> Array:
+    return medians(values.T)[:, 0]
+
+
+def onset(series: Array, change: float, cycle: int) -> int | None:
+    """Where in a ``damped`` series the change began; None if it is brief, or has passed."""
+    first = len(series) - (JUDGED + 1) * cycle
+    lag = WEEK * cycle if first >= WEEK * cycle else cycle
+    excess = (series[first:] - _usual(series[:first], len(series) - first, lag)) / change
+    evidence = np.nan_to_num(np.clip(excess, -0.5, 1.5) - 0.5)
+    length = int(np.argmax(np.cumsum(evidence[::-1]))) + 1
+    is_on = evidence[-cycle // 2 :].sum() > 0 and length >= 1.5 * cycle
+    return len(series) - length if is_on else None
+
+
+def _usual(earlier: Array, length: int, lag: int) -> Array:
+    """For each of the next rows, the median at its phase."""
+    padded = np.r_[np.full(-len(earlier) % lag, np.nan), earlier]
+    return np.resize(_median(padded.reshape(-1, lag)), length)
+
+
+def at_new_level(series: Array, start: int, stop: int, cycle: int) -> Array:
+    """The rows before ``start``, moved or scaled to resemble those from there to ``stop``."""
+    earlier, new = series[:start], series[start:stop]
+    old = _usual(earlier, len(new), WEEK * cycle if start >= WEEK * cycle else cycle)
+    both = ~np.isnan(old + new)
+    if both.sum() < cycle / 2:
+        return earlier
+    old, new = old[both], new[both]
+    if np.ptp(old) == 0:
+        return np.full(start, np.nan)
+    moved = float(np.median(new - old))
+    if (earlier < 0).any() or (new < 0).any() or not (old > 0).any():
+        return earlier + moved
+    ratio = float(np.median(new[old > 0] / old[old > 0]))
+    # Load scales, unless the rows show clearly that it has moved.
+    has_moved = abs(new - old - moved).mean() < 0.7 * abs(new - ratio * old).mean()
+    return np.maximum(earlier + moved, 0) if has_moved else earlier * ratio

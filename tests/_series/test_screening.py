@@ -1,0 +1,182 @@
+"""What a running network does to the automatic forecasters."""
+
+import copy
+import os
+import subprocess
+import sys
+import warnings
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from skspacetime import (
+    AutoForecaster,
+    AutoSTARIMA,
+    NaiveForecaster,
+    SeasonalStandardizer,
+    SSAForecaster,
+    STARIMAForecaster,
+)
+from skspacetime.compose import make_trend_forecaster, to_sktime
+from skspacetime.exceptions import DataWarning
+from tests.feeds import load
+
+MODELS = {
+    "starima": AutoSTARIMA,
+    "recipe": make_trend_forecaster,
+    "blend": lambda: AutoForecaster(models=[NaiveForecaster(24), STARIMAForecaster(profile=24)]),
+}
+each_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
+each_way = pytest.mark.parametrize("n_fitted", [432, 624], ids=["update", "fit"])
+
+
+def brought_up(make, data, n_fitted, warns):
+    with pytest.warns(DataWarning, match=warns):
+        model = make().fit(data[:n_fitted])
+        return model.update(data[n_fitted:624]) if n_fitted < 624 else model
+
+
+def errors(model, data):
+    return abs(model.forecast(48) - data[624:]).mean()
+
+
+@each_model
+@each_way
+@pytest.mark.parametrize(("code", "count"), [(2.0**32, 1), (-(2.0**31), 1), (65535.0, 9)])
+def test_faults_in_the_last_rows_change_little(make, n_fitted, code, count):
+    data = load(672)
+    data.iloc[624 - count : 624, 0] = code
+    assert errors(brought_up(make, data, n_fitted, "'a' for faults"), data).max() < 6
+
+
+@each_model
+@each_way
+@pytest.mark.parametrize(("factor", "added"), [(1, 200), (1, -1000), (1, 5000), (100, 0)])
+def test_a_new_level_is_followed_within_two_cycles(make, n_fitted, factor, added):
+    data = load(672)
+    data.iloc[576:, 0] = factor * data.iloc[576:, 0] + added
+    model = brought_up(make, data, n_fitted, "new level")
+    assert (errors(model, data) < [9 * factor, 6, 6]).all()
+    lower, upper = model.forecast_interval(48)
+    assert data["a"][624:].between(lower["a"], upper["a"]).mean() > 0.85
+
+
+@each_model
+@each_way
+def test_an_idle_site_that_goes_live(make, n_fitted):
+    data = load(672)
+    data.iloc[:552, 0] = 0
+    model = brought_up(make, data, n_fitted, "new level")
+    lower, upper = model.forecast_interval(48)
+    assert errors(model, data).max() < 6
+    assert data["a"][624:].between(lower["a"], upper["a"]).mean() > 0.85
+
+
+@each_model
+def test_an_outage_is_forgotten(make):
+    data = load(672)
+    data.iloc[576:600, 0] = 0
+    assert errors(brought_up(make, data, 432, "new level"), data).max() < 6
+
+
+@pytest.mark.parametrize("first_night", [0, 10])
+def test_a_nightly_peak_is_load(first_night):
+    data = load(288 * 15, "5min", 288)
+    peak = (data.index.hour == 2) & (data.index.minute < 10) & (data.index.day > first_night)
+    data.loc[peak, "a"] += 1500
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore" if first_night else "error", DataWarning)
+        model = AutoSTARIMA().fit(data[: 288 * 10]).update(data[288 * 10 : -288])
+    assert_allclose(model.forecast(288)["a"][peak[-288:]], data["a"][peak][-2:], rtol=0.1)
+
+
+@cache
+def screened(horizon):
+    return NaiveForecaster(24, horizon, screen_faults=True).fit(load(240))
+
+
+@pytest.mark.filterwarnings("ignore::skspacetime.exceptions.DataWarning")
+@settings(max_examples=25)
+@given(
+    st.sampled_from([1, 5, 30]),
+    st.lists(st.tuples(st.integers(240, 399), st.integers(1, 90), st.sampled_from([0, 3, 1e6]))),
+    st.integers(241, 360),
+)
+def test_screening_is_causal_however_the_rows_arrive(horizon, events, cut):
+    data = load(400)
+    for start, length, factor in events[:3]:
+        data.iloc[start : start + length, 0] *= factor
+    whole = screened(horizon).predict_interval(data[240:])[1]
+    model = copy.deepcopy(screened(horizon)).update(data[240:cut])
+    assert_allclose(model.predict_interval(data[cut:])[1], whole[cut - 240 :])
+    assert_allclose(model.forecast_interval(horizon)[1][-1:], whole[cut - 241 + horizon :][:1])
+    assert_allclose(
+        whole[["b", "c"]], screened(horizon).predict_interval(load(400)[240:])[1].iloc[:, 1:]
+    )
+
+
+def test_a_trend_is_no_shift():
+    line = np.arange(2000.0) + np.random.default_rng(0).normal(size=2000)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", DataWarning)
+        model = NaiveForecaster(screen_faults=True).fit(line[:150]).update(line[150:])
+    assert model.forecast(1) == line[-1]
+
+
+@pytest.mark.parametrize("make", [*MODELS.values(), SSAForecaster])
+def test_counts_get_no_negative_bound(make):
+    rate = 30 * np.sin(2 * np.pi * np.arange(400) / 24).clip(0) + 0.05
+    counts = load(400) * 0 + np.random.default_rng(0).poisson(rate[:, None], (400, 3))
+    model = make().fit(counts)
+    assert model.forecast_interval(48)[0].min(axis=None) == 0
+    assert model.predict_interval(counts)[0].min(axis=None) == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_office_hours_and_gaps_do_not_explode(seed):
+    office, gappy = load(128, "bh", 12, seed), load(150, seed=seed)
+    gappy[np.random.default_rng(seed).random(gappy.shape) < 0.6] = np.nan
+    for data in (office, gappy):
+        forecast = AutoSTARIMA().fit(data).forecast(200)
+        assert 0 < forecast.min(axis=None) <= forecast.max(axis=None) < 250
+
+
+@pytest.mark.parametrize("length", [5, 8, 15])
+@pytest.mark.parametrize("make", [AutoSTARIMA, SSAForecaster])
+def test_a_short_line_goes_on(make, length):
+    line = 2 * np.arange(length + 3.0)
+    assert_allclose(make().fit(line[:length]).forecast(3), line[length:], atol=0.01)
+
+
+def test_a_refused_update_of_a_panel_changes_nothing():
+    pytest.importorskip("sktime")
+    panel = pd.concat({"x": load(60), "y": 2 * load(60)}, names=["site", "time"])
+    adapter = to_sktime(NaiveForecaster()).fit(panel.groupby("site").head(50))
+    before, new = adapter.predict([1]), panel.groupby("site").tail(10).copy()
+    new.iloc[-1, 0] = np.inf
+    with pytest.raises(ValueError, match="inf"):
+        adapter.update(new, update_params=False)
+    pd.testing.assert_frame_equal(adapter.predict([1]), before)
+
+
+def test_in_an_sktime_pipeline_a_lead_does_not_depend_on_the_others():
+    theirs = pytest.importorskip("sktime.forecasting.naive").NaiveForecaster()
+    model = (to_sktime(SeasonalStandardizer(24, halflife=2)) * theirs).fit(load(300)["a"])
+    assert_allclose(model.predict([30]), model.predict(list(range(1, 31)))[-1:])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+def test_a_full_or_damaged_cache_costs_only_a_compile(tmp_path):
+    def fit(preamble=""):
+        code = "from skspacetime import SeasonalStandardizer as S; S(2, halflife=2).fit([1, 2] * 9)"
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
+        return subprocess.run([sys.executable, "-c", preamble + code], env=env).returncode
+
+    assert fit("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192));") == 0
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"damaged")
+    assert fit() == 0

@@ -1,0 +1,3 @@
+from skspacetime import LiveForecaster, STARIMAForecaster
+
+CASES = [LiveForecaster(STARIMAForecaster())]
