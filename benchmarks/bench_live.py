@@ -36,7 +36,8 @@ def replay(model, feed: pd.DataFrame) -> list[pd.DataFrame]:
     answers = []
     for start in range(TRAINING, len(feed), 6):
         answers.append((model.forecast(6), *model.forecast_interval(6)))
-        model.update(feed[start : start + 6].dropna(axis=1, how="all"))
+        rows = feed[start : start + 6]
+        model.update(rows.dropna(axis=1, how="all") if isinstance(model, LiveForecaster) else rows)
     return [pd.concat(parts).reindex(columns=feed.columns) for parts in zip(*answers, strict=True)]
 
 

@@ -77,6 +77,13 @@ def as_pandas(data: Data) -> pd.Series | pd.DataFrame:
     return data
 
 
+def dtype_kinds(data: pd.Series | pd.DataFrame) -> set[str]:
+    dtypes = [data.dtype] if data.ndim == 1 else data.dtypes.tolist()
+    # Counting goes by identity first, and is far quicker than hashing thousands of dtypes.
+    are_alike = bool(dtypes) and dtypes.count(dtypes[0]) == len(dtypes)
+    return {dtype.kind for dtype in (dtypes[:1] if are_alike else set(dtypes))}
+
+
 def in_seconds(value: Any) -> Any:
     """A timedelta as the number that stands for it; anything else as it is."""
     is_span = isinstance(value, datetime.timedelta | np.timedelta64)
@@ -105,7 +112,7 @@ def _widen(data: pd.Series | pd.DataFrame, form: Form, events: bool) -> tuple[Da
     if data.ndim == 1:
         return data, given
     times = _unix_columns(data)
-    if "unique_id" in data or not {dtype.kind for dtype in set(data.dtypes)} <= set("fiub"):
+    if "unique_id" in data or not dtype_kinds(data) <= set("fiub"):
         times |= _time_columns(data)
     elif not times:
         return data, given
@@ -153,8 +160,7 @@ def _holds_dates(column: pd.Series) -> bool:
 
 
 def _values_in_seconds(data: Data, form: Form) -> Data:
-    kinds = [data.dtype.kind] if data.ndim == 1 else [dtype.kind for dtype in set(data.dtypes)]
-    if "m" not in kinds:
+    if "m" not in dtype_kinds(data):
         return data
     form["seconds"] = True
 

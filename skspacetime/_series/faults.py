@@ -9,7 +9,7 @@ from skspacetime._core.sites import medians
 from skspacetime._core.typing import Array
 
 _RANGES_AWAY = 6.0
-_LEAST_VALUES = 20  # for percentiles to mean anything
+LEAST_VALUES = 20  # for percentiles to mean anything
 _ABSURD = 300.0  # ranges away, or typical readings of a site that seldom has one
 _SIMILAR = 3.0  # the ratio within which two peaks are alike
 
@@ -25,7 +25,7 @@ def fault_limits(values: Array) -> Array:
     """Per column, the lowest and highest believable value, shaped (2, columns).
 
     They lie beyond the 1st and 99th percentiles by six times the distance between those two, which
-    real bursts seldom reach. A short column has no limits.
+    real bursts seldom reach. Those of a short column keep out only the absurd.
     """
     ordered, columns = np.sort(values, axis=0), np.arange(values.shape[1])
     count = (~np.isnan(values)).sum(axis=0)
@@ -42,11 +42,19 @@ def fault_limits(values: Array) -> Array:
     if (flat := high == low).any():
         others = np.where(values[:, flat] == low[flat], np.nan, abs(values[:, flat] - low[flat])).T
         reach[flat] = np.where((others > 0).sum(axis=1) > 2, _ABSURD * medians(others)[:, 0], 0)
-    return np.where(count >= _LEAST_VALUES, [low - reach, high + reach], [[-np.inf], [np.inf]])
+    if (short := count < LEAST_VALUES).any():
+        low[short] = high[short] = medians(values[:, short].T)[:, 0]
+        size = np.maximum(abs(low[short]), medians(abs(values[:, short] - low[short]).T)[:, 0])
+        reach[short] = np.where((count[short] > 2) & (size > 0), _ABSURD * size, np.inf)
+    return np.nan_to_num([low, high]) + np.outer([-1, 1], reach)
 
 
 def beyond(values: Array, limits: Array) -> Array:
     return (values < limits[0]) | (values > limits[1])
+
+
+def without_faults(values: Array) -> Array:
+    return np.where(beyond(values, fault_limits(values)), np.nan, values)
 
 
 def no_peaks() -> Peaks:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypedDict
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from skspacetime._core.blocks import blocks
 from skspacetime._core.gaps import carry_forward
@@ -19,6 +19,7 @@ from skspacetime._series.seasons import find_season, likely_periods
 _SHORTEST_CYCLE = 12
 _CYCLE_WITHOUT_SEASON = 24
 _PEAK_DOUBT = 0.1  # the error of a new peak's forecast, over its size
+_GROSS = 100.0  # times the departure of the median cycle
 _MOST_BINS = 48
 _CHUNK_CELLS = 1_000_000
 # The envelope, over the largest departure that lasted in training, the third largest, and the mean
@@ -59,9 +60,13 @@ def learn_screen(rows: Rows, season: Any = None) -> Screen:
     peaks = faults.peaks_at(values, rows.clock, limits, cells)
     ordered = faults.joined(faults.no_peaks(), peaks)
     recurs = faults.recur(peaks, ordered, periods, values.shape[1], (-2, -1, 1, 2))
-    if recurs.any():
-        tame[cells] = np.where(recurs, values[cells], np.nan)
     period = min(periods, default=1)
+    if recurs.any():
+        # What fills the cycles is a level, though it too is there a cycle later.
+        sites, column = np.unique(cells[1], return_inverse=True)
+        shares = uniform_filter1d(out[:, sites] * 1.0, period, axis=0)
+        recurs &= shares[cells[0], column] < max(0.4, 1.1 / period)
+        tame[cells] = np.where(recurs, values[cells], np.nan)
     cycle = _cycle_of(periods)
     patience = max(4, cycle // 6)
     live_from, is_idle = _late_starts(tame, cycle)
@@ -87,9 +92,7 @@ def learn_screen(rows: Rows, season: Any = None) -> Screen:
 
 def find_cycle(rows: Rows, season: Any = None) -> int:
     """The rows of a day, or of whatever stands for one."""
-    tame = np.where(
-        faults.beyond(rows.values, faults.fault_limits(rows.values)), np.nan, rows.values
-    )
+    tame = faults.without_faults(rows.values)
     season = find_season(season, replace(rows, values=tame, complete=False))
     return _cycle_of(likely_periods(season, rows))
 
@@ -129,26 +132,27 @@ def _learn_sites(
     sizes = column_means(abs(departures))
     envelope = _OVER_LARGEST * by_cycle[-1]
     if len(grid) >= 8:
-        # Judged without the two cycles in which a shift would show.
-        has_shift = (by_cycle[-3] > 0) & (envelope > _OVER_THIRD * by_cycle[-3])
-        is_calm = np.repeat(lasting.reshape(grid.shape).max(axis=1) <= by_cycle[-3], cycle, axis=0)
+        # Judged without the two cycles in which a shift would show, or any that dwarf the rest.
+        is_gross = by_cycle > _GROSS * np.median(by_cycle, axis=0)
+        ordinary = by_cycle[len(grid) - 1 - np.maximum(is_gross.sum(axis=0), 2), np.arange(n_sites)]
+        has_shift = (ordinary > 0) & (envelope > _OVER_THIRD * ordinary)
+        is_calm = np.repeat(lasting.reshape(grid.shape).max(axis=1) <= ordinary, cycle, axis=0)
         calm = np.where(is_calm, departures, np.nan)[:, has_shift]
-        envelope[has_shift] = _OVER_THIRD * by_cycle[-3, has_shift]
+        envelope[has_shift] = _OVER_THIRD * ordinary[has_shift]
         sizes[has_shift] = column_means(abs(calm))
         start = carry_forward(levels[::-1])[-1]
-        # Only a lasting shift widens the limits unduly; a burst belongs within them.
-        moved = has_shift & (abs(levels[-1] - start) > envelope)
+        # Such shifts widen the limits unduly, while an ordinary burst belongs within them.
+        moved = has_shift & ((abs(levels[-1] - start) > envelope) | is_gross[-1])
         shapes = np.tile(profile[:, moved], (len(calm) // period, 1)) + start[moved]
         limits = limits.copy()
         limits[:, moved] = faults.fault_limits(calm[:, moved[has_shift]] + shapes)
         levels[:, moved] = start[moved]
-    rounding = 1e-9 * column_means(abs(values))
-    envelope = np.maximum(envelope, _OVER_MEAN * sizes) + rounding
-    is_known = np.isfinite(limits[0]) & ((~np.isnan(values)).sum(axis=0) >= 2 * patience)
-    is_short = len(grid) < 4
+    rounding, reach = 1e-9 * column_means(abs(values)), (limits[1] - limits[0]) / 2
+    is_known = (~np.isnan(values)).sum(axis=0) >= max(faults.LEAST_VALUES, 3 * cycle)
+    envelope = np.where(is_known, np.maximum(envelope, _OVER_MEAN * sizes), reach / 2) + rounding
     learned = (
         *limits,
-        np.where(is_known & (limits[0] == limits[1] if is_short else True), envelope, np.inf),
+        envelope,
         np.where(sizes > rounding, sizes, 0),
         *np.nan_to_num([np.fmin.reduce(levels), np.fmax.reduce(levels)]),
         np.where((values < 0).any(axis=0), -np.inf, np.nan_to_num(np.fmin.reduce(values))),

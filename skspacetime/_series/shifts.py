@@ -46,7 +46,7 @@ def _has_come_back(site: Array, known: Array, value: float, usual: float, offset
     to_new = abs(value - usual - offset)
     if site[RATIO_BOTTOM] > 0:
         to_new = min(to_new, abs(value - usual * site[RATIO_TOP] / site[RATIO_BOTTOM]))
-    return abs(value - usual) < min(known[ENVELOPE], to_new - known[ENVELOPE] / 2)
+    return abs(value - usual) < min(max(known[ENVELOPE], to_new / 20), to_new - known[ENVELOPE] / 2)
 
 
 def _shift_to(site: Array, known: Array, by_phase: Array, usual: float, patience: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.typing import Array
+from skspacetime._series.faults import beyond, fault_limits
 
 KINDS = ("fault", "outage", "surge", "drop", "shift")
 NONE, FAULT, OUTAGE, SURGE, DROP, SHIFT = range(-1, 5)
@@ -159,8 +160,24 @@ def with_shift(watch: Watch, shift: tuple[int, int, int, int, float], quiet: int
         is_level = (alarms["kind"] == FAULT) & (abs(alarms["size"]) < 5 * abs(alarm["size"]))
         return is_its & (np.isin(alarms["kind"], (SURGE, DROP)) | is_level)
 
+    is_same = (closed["site"] == alarm["site"]) & (closed["kind"] == SHIFT)
+    is_same &= (closed["end"] >= alarm["start"]) & (closed["size"] * alarm["size"] > 0)
+    alarm["start"] = closed["start"][is_same].min(initial=alarm["start"][0])
+    closed = closed[~is_same]
     events["kind"][are_part(events)] = NONE
     return watch | {"open": events, "closed": np.concatenate([closed[~are_part(closed)], alarm])}
+
+
+def with_faults(watch: Watch, history: Array, sites: Array, now: int, cycle: int) -> Watch:
+    """Those of the last cycle at sites that have no forecast yet, by their own few readings."""
+    limits, found = fault_limits(history), []
+    is_fault = beyond(history[-cycle:], limits) & (limits[0] < limits[1])
+    for column in np.flatnonzero(is_fault.any(axis=0)):
+        rows = np.flatnonzero(is_fault[:, column]) - cycle
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            size = history[run[0], column] - limits[:, column].mean()
+            found.append((now + run[0], now + run[-1], sites[column], FAULT, size))
+    return watch | {"closed": np.concatenate([watch["closed"], np.array(found, ALARM)])}
 
 
 def comes_every_cycle(alarm: Array, alarms: Array, cycle: int) -> bool:

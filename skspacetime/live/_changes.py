@@ -14,6 +14,7 @@ _LEAST_HISTORY = 4
 _LEAST_CHANGE = 0.1  # of the level
 _DEVIATIONS_PER_MEDIAN = 1.4826
 _LEAST_ENTROPY_NOISE = 0.03
+_ENTROPY_MARGIN = 1.4  # one cycle has few windows, so its entropy has a long lower tail
 
 
 def damped(values: Array, scale: Array) -> Array:
@@ -60,7 +61,7 @@ def find_changes(past: Array, deviations: float) -> tuple[Array, Array]:
     centre = _median(entropies)
     noise = np.sqrt(column_means((entropies - centre) ** 2)) + _LEAST_ENTROPY_NOISE
     away = (new_entropies - centre) * np.sign(new_entropies[-1] - centre)
-    return changes, (away > deviations * noise).all(axis=0) & ~lasts
+    return changes, (away > _ENTROPY_MARGIN * deviations * noise).all(axis=0) & ~lasts
 
 
 def _median(values: Array) -> Array:

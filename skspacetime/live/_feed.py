@@ -21,7 +21,6 @@ from skspacetime.live._window import Window, rows_of
 
 _JOINS_AFTER = 3  # cycles of a newcomer's readings
 _RESTS_FOR = 2  # cycles between refits
-_DEAD_AFTER = 2  # cycles, from when an outage is the new level
 _CALIBRATED_CELLS = 2_000_000
 
 
@@ -107,10 +106,11 @@ def take_rows(settings: Settings, before: Feed, values: Array) -> Feed:
     for k, row in enumerate(values):
         expected = feed["expected"][:, start + k - feed["cycle_start"]]
         now = start + k, bins[k], quiet_rows(cycle), settings["chance"]
+        repeats = row == feed["watch"]["last"]
         feed["watch"] = al.watch_row(feed["watch"], feed["norms"], row, expected, *now)
         events = feed["watch"]["open"]
         is_on, age = events["end"] == start + k, start + k - events["start"]
-        hidden[0, k] = is_on & (events["kind"] == al.OUTAGE) & (age < _DEAD_AFTER * cycle)
+        hidden[0, k] = is_on & (events["kind"] <= al.OUTAGE) & repeats
         hidden[1, k] = hidden[0, k] | (is_on & (events["kind"] == al.FAULT) & (age < cycle / 2))
     groups: list[Group] = []
     for group in feed["groups"]:
@@ -136,6 +136,7 @@ def end_cycle(settings: Settings, before: Feed, window: Window) -> Feed:
     _note_changes(settings, feed, window)
     if (strangers := without_model(feed)).size:
         history = rows_of(window, now - settings["window"], now, 0, strangers)
+        feed["watch"] = al.with_faults(feed["watch"], history, strangers, now, cycle)
         if _have_enough(history, cycle).any():
             again = (now + (cycles - _JOINS_AFTER) * cycle for cycles in (WEEK, 2 * WEEK, 4 * WEEK))
             feed["due"] += tuple((when, 1) for when in (now, *again))
@@ -178,19 +179,17 @@ def _new_cycle(settings: Settings, feed: Feed) -> Feed:
 def _sound_rows(
     settings: Settings, feed: Feed, window: Window, length: int, sites: Array | None = None
 ) -> Array:
-    """The last rows, without faults and outages that were too short to be a new level."""
-    start, cycle, width = feed["n_seen"] - length, settings["cycle"], len(feed["labels"])
-    values, alarms = (
-        rows_of(window, start, feed["n_seen"], width, sites),
-        al.all_alarms(feed["watch"]),
-    )
-    longest = np.where(alarms["kind"] == al.FAULT, cycle / 2, _DEAD_AFTER * cycle)
-    is_brief = (alarms["kind"] <= al.OUTAGE) & (alarms["end"] - alarms["start"] < longest)
-    alarms = alarms[is_brief & (alarms["end"] >= start)]
+    """The last rows, without outages, and without faults unless they last or recur as load does."""
+    start, cycle = feed["n_seen"] - length, settings["cycle"]
+    values = rows_of(window, start, feed["n_seen"], len(feed["labels"]), sites)
+    alarms = al.all_alarms(feed["watch"])
+    alarms = alarms[(alarms["kind"] <= al.OUTAGE) & (alarms["end"] >= start)]
     columns = alarms["site"] if sites is None else pd.Index(sites).get_indexer(alarms["site"])
     for alarm, column in zip(alarms[columns >= 0], columns[columns >= 0], strict=True):
-        if not (alarm["kind"] == al.FAULT and al.comes_every_cycle(alarm, alarms, cycle)):
-            values[max(alarm["start"] - start, 0) : alarm["end"] + 1 - start, column] = np.nan
+        cells = values[max(alarm["start"] - start, 0) : alarm["end"] + 1 - start, column]
+        lasts = alarm["end"] - alarm["start"] >= cycle / 2 and (abs(np.diff(cells)) > 0).any()
+        if alarm["kind"] == al.OUTAGE or not (lasts or al.comes_every_cycle(alarm, alarms, cycle)):
+            cells[:] = np.nan
     return values
 
 

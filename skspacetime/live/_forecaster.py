@@ -22,6 +22,7 @@ from skspacetime._core.summary import Summary
 from skspacetime._core.table import Table, as_table
 from skspacetime._core.typing import Array, Data, State
 from skspacetime._core.unwrapping import model_horizon
+from skspacetime._series.faults import without_faults
 from skspacetime._series.screen import find_cycle
 from skspacetime.exceptions import DataWarning
 from skspacetime.live import _alarms as al
@@ -313,6 +314,7 @@ class LiveForecaster(BaseForecaster):
             recent = rows_of(
                 self._rows_, now - (JUDGED + 1) * self.cycle_, now, self.n_features_in_
             )
+            recent = without_faults(recent)
             for site in strangers:
                 likeness = find_likeness(recent[:, site], recent[:, :founders])
                 answers[..., site] = likeness.answer(answers[..., :founders], coverage)
@@ -338,7 +340,14 @@ class LiveForecaster(BaseForecaster):
             bounds = group["model"].forecast_interval(steps, coverage) if coverage else ()
             return [group["model"].forecast(steps), *bounds]
 
-        return self._answers(ask, steps, coverage)
+        answers, watch = self._answers(ask, steps, coverage), self._feeds_[-1]["watch"]
+        # The models are spared an outage, so that they are right when it ends.
+        ages = watch["open"]["end"] - watch["open"]["start"]
+        dead = np.flatnonzero((watch["open"]["kind"] == al.OUTAGE) & (ages >= 1.5 * self.cycle_))
+        answers[1:2, :, dead] = np.minimum(answers[1:2, :, dead], watch["last"][dead])
+        answers[2:, :, dead] = np.maximum(answers[2:, :, dead], watch["last"][dead])
+        answers[0][:, dead] = watch["last"][dead]
+        return answers
 
     def _rolling(self, located: Located) -> Array:
         return self._ask_rolling(located)[0]

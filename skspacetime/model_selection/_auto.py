@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core import timeline
 from skspacetime._core.estimator import forked, refitting
+from skspacetime._core.frames import plain
 from skspacetime._core.grid import rows_on_grid, training_rows
 from skspacetime._core.params import check_choice
 from skspacetime._core.summary import Summary
@@ -26,6 +27,7 @@ from skspacetime.model_selection._folds import fit_candidate, looks_forward, ori
 # Leads up to each of these share one set of weights, and so do all later ones.
 _LEAD_GROUPS = (2, 8)
 _LEAST_ERRORS = 30
+_PROBED_STEPS, _WILD_RANGES = 200, 10.0
 
 
 class AutoForecaster(ForecasterWrapper):
@@ -33,7 +35,8 @@ class AutoForecaster(ForecasterWrapper):
 
     The blend's weights minimise the out-of-fold error. They are set apart for ``horizon`` and for
     short, middle and long lead times, since the best model one step ahead is seldom the best two
-    days ahead. Intervals are the same blend of the members' bounds.
+    days ahead. Intervals are the same blend of the members' bounds. The members
+    :ref:`screen faults <screening>`, and one whose forecasts explode gets no share.
 
     With shares w that sum to one at each lead h, over the members m,
 
@@ -124,12 +127,19 @@ class AutoForecaster(ForecasterWrapper):
         contest = hold_contest(labelled, _with_forecast(self.models), with_paths=blend, **options)
         if contest.plan.horizon != self.horizon:
             raise ValueError(f"The models have horizon={contest.plan.horizon}; pass it as horizon.")
-        shares = _shares_by_lead(contest, blend)
-        used = shares.sum(axis=0) > 0
-        names = [name for name, is_used in zip(contest.runs, used, strict=True) if is_used]
-        members = {
-            name: fit_candidate(_with(contest.models[name], intervals), X, y) for name in names
-        }
+        fitted: dict[str, Any] = {}
+        is_barred = np.zeros(len(contest.runs), dtype=bool)
+        while True:
+            shares = _shares_by_lead(contest, blend, is_barred)
+            used = shares.sum(axis=0) > 0
+            names = [name for name, is_used in zip(contest.runs, used, strict=True) if is_used]
+            for name in (name for name in names if name not in fitted):
+                fitted[name] = fit_candidate(_with(contest.models[name], intervals), X, y)
+            wild = [name for name in names if _runs_wild(fitted[name], target or table)]
+            is_barred |= np.isin(list(contest.runs), wild)
+            if not wild or is_barred.all():
+                break
+        members = {name: fitted[name] for name in names}
         board = contest.rank(alpha=0.05).board
         with refitting(self) as draft:
             draft.estimators_, draft._shares_ = members, shares[:, used]
@@ -181,6 +191,15 @@ def _with(model: Any, intervals: str) -> Any:
     return clone(model).set_params(**{k: v for k, v in wanted.items() if k in model.get_params()})
 
 
+def _runs_wild(model: Any, seen: Table) -> bool:
+    """Whether its forecasts leave the data's range by far more than a trend could take them."""
+    path = np.asarray(plain(model.forecast(min(max(len(seen.values), 30), _PROBED_STEPS))))
+    path = path.reshape(len(path), -1)
+    low, high = np.nanmin(seen.values, axis=0), np.nanmax(seen.values, axis=0)
+    reach = _WILD_RANGES * (high - low + 1e-9 * abs(high))
+    return bool(((path < low - reach) | (path > high + reach)).any())
+
+
 def _screened(X: Data, table: Table, labels: pd.Index | None, season: Any) -> Data:
     """The rows as the members will see them, so that a fault has no say in the contest."""
     rows, positions = rows_on_grid(table)
@@ -204,7 +223,7 @@ def _with_forecast(models: Any) -> Any:
     return models
 
 
-def _shares_by_lead(contest: Contest, blend: bool) -> Array:
+def _shares_by_lead(contest: Contest, blend: bool, is_barred: Array) -> Array:
     power, horizon, reach = (
         2 if contest.scoring == "rmse" else 1,
         contest.plan.horizon,
@@ -212,7 +231,13 @@ def _shares_by_lead(contest: Contest, blend: bool) -> Array:
     )
     observed = contest.observed.to_numpy()
     rolling = np.array([(observed - o.predicted).ravel() for o in contest.outcomes().values()])
-    at_horizon = blend_shares(rolling, power, blend)
+
+    def shares_of(errors: Array) -> Array:
+        found = np.zeros(len(errors))
+        found[~is_barred] = blend_shares(errors[~is_barred], power, blend)
+        return found
+
+    at_horizon = shares_of(rolling)
     shares = np.tile(at_horizon, (max(reach, horizon) + 1, 1))
     forward = [k for k, fold in enumerate(contest.folds) if looks_forward(fold)]
     if blend and forward:
@@ -224,7 +249,7 @@ def _shares_by_lead(contest: Contest, blend: bool) -> Array:
         for first, stop in zip((0, *_LEAD_GROUPS), (*_LEAD_GROUPS, reach + 1), strict=True):
             group = errors[:, :, first:stop].reshape(len(errors), -1)
             if np.isfinite(group[0]).sum() >= _LEAST_ERRORS:
-                shares[first:stop] = blend_shares(group, power, blend)
+                shares[first:stop] = shares_of(group)
         shares[horizon - 1] = at_horizon
     return shares
 

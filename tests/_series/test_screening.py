@@ -84,6 +84,39 @@ def test_an_outage_is_forgotten(make):
     assert errors(brought_up(make, data, 432, "new level"), data).max() < 6
 
 
+@each_model
+@each_way
+@pytest.mark.parametrize(
+    ("first", "values"),
+    [
+        (450, np.full(70, 2.0**32)),
+        (450, 5000 + 100 * np.arange(14)),
+        (610, 2.0**32 + np.arange(13)),
+    ],
+    ids=["stuck", "burst", "raw counts"],
+)
+def test_a_long_run_of_faults_that_has_ended(make, n_fitted, first, values):
+    data = load(672)
+    data.iloc[first : first + len(values), 0] = values
+    data.iloc[623, 0] -= 15
+    assert errors(brought_up(make, data, n_fitted, "'a'"), data).max() < 7
+
+
+@pytest.mark.parametrize("n_rows", [8, 17])
+def test_a_short_history_is_guarded_too(n_rows):
+    data = load(n_rows, "D", 7)
+    data.iloc[-1, 0] = 2.0**32
+    with pytest.warns(DataWarning, match="faults"):
+        assert AutoForecaster().fit(data).forecast(7).max(axis=None) < 300
+
+
+@pytest.mark.filterwarnings("ignore::skspacetime.exceptions.InstabilityWarning")
+def test_a_member_that_explodes_gets_no_share():
+    rise = np.r_[np.ones(40), 1.3 ** np.arange(14)] + np.random.default_rng(0).normal(0, 0.01, 54)
+    members = {"last": NaiveForecaster(), "ar": STARIMAForecaster(order=(2, 0, 0))}
+    assert list(AutoForecaster(models=members).fit(rise).shares_) == ["last"]
+
+
 @pytest.mark.parametrize("first_night", [0, 10])
 def test_a_nightly_peak_is_load(first_night):
     data = load(288 * 15, "5min", 288)

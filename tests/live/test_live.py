@@ -41,7 +41,9 @@ def test_a_clean_feed_is_left_to_the_model():
     [
         ("fault", 1, lambda x: 2.0**32, 2.0**32),
         ("fault", 3, lambda x: -65535, -65535),
+        ("fault", 70, lambda x: 2.0**32, 2.0**32),
         ("outage", 30, lambda x: 0, -140),
+        ("outage", 100, lambda x: 0, -140),
         ("outage", 30, lambda x: x.iloc[0], None),
         ("surge", 5, lambda x: x + 80, 80),
         ("drop", 5, lambda x: x - 50, -50),
@@ -93,6 +95,20 @@ def test_a_new_site_is_forecast_from_its_first_rows_and_an_absent_one_goes_on(we
         assert (abs(live.forecast(24) - truth).mean() < 0.06 * truth.mean()).all()
         assert truth["e"].between(lower["e"], upper["e"]).mean() > 0.8
     assert live.refitted_at_
+
+
+@pytest.mark.parametrize("stop", [30, 216])
+def test_a_fault_among_a_new_sites_first_rows(fitted, stop):
+    data = feed().assign(new=5 * load(N_FITTED + 240, seed=1)["a"])
+    data.iloc[N_FITTED + 6, -1] = 2.0**32
+    live = forked(fitted).update(data[N_FITTED:][:stop])
+    assert live.alarms_[["site", "kind"]].to_numpy().tolist() == [["new", "fault"]]
+    assert abs(live.forecast(24) - data[N_FITTED + stop :][:24])["new"].mean() < 30
+
+
+def test_an_outage_that_lasts_becomes_the_forecast(fitted):
+    live = forked(fitted).update(feed(2)[N_FITTED:].assign(a=0.0))
+    assert (live.forecast(24)["a"] == 0).all() and len(live.alarms_) == 1
 
 
 @settings(max_examples=15)
