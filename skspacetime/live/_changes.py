@@ -14,7 +14,7 @@ _LEAST_HISTORY = 4
 _LEAST_CHANGE = 0.1  # of the level
 _DEVIATIONS_PER_MEDIAN = 1.4826
 _LEAST_ENTROPY_NOISE = 0.03
-_ENTROPY_MARGIN = 1.4  # one cycle has few windows, so its entropy has a long lower tail
+_ENTROPY_MARGIN = 1.85  # one cycle has few windows, so its entropy has a long lower tail
 
 
 def damped(values: Array, scale: Array) -> Array:

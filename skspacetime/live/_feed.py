@@ -195,7 +195,7 @@ def _sound_rows(
 
 def _note_changes(settings: Settings, feed: Feed, window: Window) -> None:
     now, cycle, watch = feed["n_seen"], settings["cycle"], feed["watch"].copy()
-    deviations = float(-ndtri(min(settings["chance"] * cycle / 4, 0.1)))
+    deviations = float(-ndtri(min(settings["chance"] * cycle, 0.1)))
     moves, irregular = changes.find_changes(feed["past"], deviations)
     if not (sites := np.flatnonzero((moves != 0) | irregular)).size:
         return
