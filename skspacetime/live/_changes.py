@@ -44,24 +44,35 @@ def describe_cycle(values: Array, scale: Array) -> Array:
 def find_changes(past: Array, deviations: float) -> tuple[Array, Array]:
     """From (cycles, level and entropy, sites): lasting changes of level, and who is irregular."""
     changes, irregular = np.zeros(past.shape[2]), np.zeros(past.shape[2], dtype=bool)
+    if len(past) >= WEEK + _LEAST_HISTORY:
+        # On a noisy link, single cycles show little, but most of a week does.
+        excess, bar = _excess(past[:, 0], WEEK, deviations)
+        middle = _median(excess)
+        is_steady = (excess * np.sign(middle) > 0).sum(axis=0) >= WEEK - 1
+        changes = np.where(
+            is_steady & (abs(middle) > np.maximum(0.7 * bar, 2 * _LEAST_CHANGE)), middle, 0
+        )
     if len(past) < JUDGED + _LEAST_HISTORY:
         return changes, irregular
-    (levels, entropies), (new_levels, new_entropies) = (
-        part.transpose(1, 0, 2) for part in (past[:-JUDGED], past[-JUDGED:])
-    )
-    lag = WEEK if len(levels) >= WEEK + _LEAST_HISTORY else 1
-    usual = np.array([_median(levels[(len(levels) + k) % lag :: lag]) for k in range(JUDGED)])
-    noise = _DEVIATIONS_PER_MEDIAN * _median(abs(levels[lag:] - levels[:-lag])) / np.sqrt(2)
-    excess = new_levels - usual
-    bar = np.maximum(deviations * noise, _LEAST_CHANGE)
+    excess, bar = _excess(past[:, 0], JUDGED, deviations)
     toward = excess * np.sign(excess[-1])
     lasts = (toward > bar).all(axis=0) | (toward[1:] > 2 * bar).all(axis=0)
     changes[lasts] = np.sign(excess[-1, lasts]) * toward[1:, lasts].mean(axis=0)
 
-    centre = _median(entropies)
-    noise = np.sqrt(column_means((entropies - centre) ** 2)) + _LEAST_ENTROPY_NOISE
-    away = (new_entropies - centre) * np.sign(new_entropies[-1] - centre)
-    return changes, (away > _ENTROPY_MARGIN * deviations * noise).all(axis=0) & ~lasts
+    earlier, recent = past[:-JUDGED, 1], past[-JUDGED:, 1]
+    centre = _median(earlier)
+    noise = np.sqrt(column_means((earlier - centre) ** 2)) + _LEAST_ENTROPY_NOISE
+    away = (recent - centre) * np.sign(recent[-1] - centre)
+    return changes, (away > _ENTROPY_MARGIN * deviations * noise).all(axis=0) & (changes == 0)
+
+
+def _excess(levels: Array, n_judged: int, deviations: float) -> tuple[Array, Array]:
+    """The last levels over those of the same weekdays before, and how much would be unusual."""
+    earlier = levels[:-n_judged]
+    lag = WEEK if len(earlier) >= WEEK + _LEAST_HISTORY else 1
+    usual = [_median(earlier[(len(earlier) + k) % lag :: lag]) for k in range(n_judged)]
+    noise = _DEVIATIONS_PER_MEDIAN * _median(abs(earlier[lag:] - earlier[:-lag])) / np.sqrt(2)
+    return levels[-n_judged:] - usual, np.maximum(deviations * noise, _LEAST_CHANGE)
 
 
 def _median(values: Array) -> Array:
@@ -70,7 +81,7 @@ def _median(values: Array) -> Array:
 
 def onset(series: Array, change: float, cycle: int) -> int | None:
     """Where in a ``damped`` series the change began; None if it is brief, or has passed."""
-    first = len(series) - (JUDGED + 1) * cycle
+    first = max(len(series) - (WEEK + 2) * cycle, min(len(series) // 2, WEEK * cycle))
     lag = WEEK * cycle if first >= WEEK * cycle else cycle
     excess = (series[first:] - _usual(series[:first], len(series) - first, lag)) / change
     evidence = np.nan_to_num(np.clip(excess, -0.5, 1.5) - 0.5)
