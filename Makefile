@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs benchmarks test-oldest test-installs
+.PHONY: tools demo test lint docs benchmarks test-oldest test-installs
 
 demo: $(VENV)/.has-base
 	$(BIN)/python -m skspacetime compare --report report.html
@@ -17,6 +17,8 @@ lint: $(VENV)/.has-lint
 
 docs: $(VENV)/.has-docs
 	$(BIN)/python -m sphinx -q -E -W --keep-going docs docs/_build
+
+tools: $(VENV)/.has-lint $(VENV)/.has-docs $(VENV)/.has-test
 
 benchmarks: $(VENV)/.has-benchmarks
 	$(BIN)/python -m benchmarks $(ONLY)

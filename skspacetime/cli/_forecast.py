@@ -40,7 +40,7 @@ def run(args: Namespace, notes: list[str]) -> None:
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]
         table[bounded] = table[bounded].clip(lower=0)
-    known = table.iloc[:: network.series.shape[1], 0].isin(open_times)
+    known = table.iloc[:: network.series.shape[1], 0].isin(open_times).to_numpy()
     if not known.all():
         table.loc[np.repeat(~known, network.series.shape[1]), ["forecast", "lower", "upper"]] = (
             np.nan

@@ -76,5 +76,5 @@ def plot_alarms(alarms: Any, X: Data, site: Any = None, *, ax: Axes | None = Non
         ax.xaxis.set_major_formatter(
             ConciseDateFormatter(ax.xaxis.get_major_locator(), tz=shown.tz)
         )
-    add_legend(ax, "lower right")
+    add_legend(ax)
     return finish(ax, titled("Alarms", name), "Time", "Value")

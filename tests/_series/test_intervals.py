@@ -44,11 +44,9 @@ def coverage(bounds, X):
 
 
 def test_every_forecaster_offers_them():
-    assert [m for m in FORECASTERS if "intervals" not in m.get_params()] == [
-        m
-        for m in FORECASTERS
-        if isinstance(m, sk.AutoSTARIMA)  # which always has them
-    ]
+    # The one always has them, and the other has those of the model that it wraps.
+    lacking = {type(m).__name__ for m in FORECASTERS if "intervals" not in m.get_params()}
+    assert lacking == {"AutoSTARIMA", "LiveForecaster"}
 
 
 @every_model

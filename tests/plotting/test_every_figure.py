@@ -26,7 +26,9 @@ def calls():
     ssa, site = SSATransformer(10, 2).fit(data), {"site": NAMES[1]}
     board = pd.DataFrame({"mae": 1.0, "mean_rank": [1, 2, 3, 4], "tied_with_best": True}, NAMES)
     comparison = SimpleNamespace(leaderboard=board, scoring="mae", critical_difference=1.0)
+    alarms = pd.DataFrame({"start": [5], "end": 9, "site": NAMES[1], "kind": "surge"})
     arguments = {
+        "plot_alarms": ((alarms, data), site),
         "plot_apd": ((data,), site),
         "plot_correlogram": ((stacf(data),), {}),
         "plot_forecast": ((data[:190], dict.fromkeys(NAMES, data[190:])), site),
