@@ -8,7 +8,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/python -m skspacetime compare --report report.html
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
