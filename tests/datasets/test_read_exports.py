@@ -185,7 +185,7 @@ def test_packed_files_read_as_plain_ones():
 
 def test_several_files_are_one_table(tmp_path):
     # Alone, the first two files could be the 1st and 2nd of February or the 2nd of January.
-    frame = COUNTS.set_axis(HOURS + pd.Timedelta(days=7))
+    frame = COUNTS.set_axis((HOURS + pd.Timedelta(days=7)).as_unit("us"))
     for day, rows in frame.groupby(frame.index.day):
         rows.to_csv(tmp_path / f"day{day}.csv", date_format="%d/%m/%Y %H:%M")
     same(read_series(tmp_path / "day*.csv"), frame)

@@ -91,7 +91,7 @@ def merge_frames(frames: list[pd.DataFrame]) -> pd.DataFrame:
                 "none an offset from UTC."
             )
         frame = frame.tz_convert(zones[0]) if zones[0] else frame
-        index = merged.index.union(frame.index).as_unit(frame.index.unit)
+        index = merged.index.union(frame.index)
         columns = merged.columns.append(frame.columns).unique()
         check_size(len(index), len(columns))
         old, new = (part.reindex(index=index, columns=columns) for part in (merged, frame))
