@@ -2,13 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: tools demo test lint docs benchmarks test-oldest test-installs
+.PHONY: demo test lint docs benchmarks test-oldest test-installs
 
 demo: $(VENV)/.has-base
 	$(BIN)/python -m skspacetime compare --report report.html
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -17,8 +17,6 @@ lint: $(VENV)/.has-lint
 
 docs: $(VENV)/.has-docs
 	$(BIN)/python -m sphinx -q -E -W --keep-going docs docs/_build
-
-tools: $(VENV)/.has-lint $(VENV)/.has-docs $(VENV)/.has-test
 
 benchmarks: $(VENV)/.has-benchmarks
 	$(BIN)/python -m benchmarks $(ONLY)
