@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from sklearn.base import clone
 
 DAY, WEEK = 24, 168
@@ -18,9 +19,11 @@ def training_length(load: Any) -> int:
     return int(0.8 * len(load)) // DAY * DAY
 
 
-def two_day_forecasts(model: Any, load: Any, block: int = 2 * DAY) -> np.ndarray:
+def two_day_forecasts(
+    model: Any, load: Any, block: int = 2 * DAY, n_train: int | None = None
+) -> np.ndarray:
     """Fit a clone on the training rows; then forecast a block, take it in, and repeat."""
-    n_train = training_length(load)
+    n_train = n_train or training_length(load)
     fitted, forecasts = clone(model).fit(load[:n_train]), []
     for first in range(n_train, len(load), block):
         rows = load[first : first + block]
@@ -62,3 +65,33 @@ def los_loop_errors(model: Any, speed: Any, horizon: int) -> tuple[float, float]
         errors.append(np.asarray(model.forecast(horizon) - speed[origin : origin + horizon]))
         model.update(speed[origin : origin + 1])
     return float(np.sqrt(np.mean(np.square(errors)))), float(np.mean(np.abs(errors)))
+
+
+def window_scores(
+    model: Any, flow: Any, horizon: int, n_windows: int, lag: int, with_crps: bool = False
+) -> tuple[float, float]:
+    """MASE and CRPS as GIFT-Eval has them, for a model fitted before the last windows."""
+    values, scaled, pinball = np.asarray(flow), [], 0.0
+    starts = range(len(flow) - n_windows * horizon, len(flow), horizon)
+    for first in starts:
+        actual = values[first : first + horizon]
+        usual = abs(values[lag:first] - values[: first - lag]).mean(axis=0)
+        scaled.append(abs(actual - np.asarray(model.forecast(horizon))).mean(axis=0) / usual)
+        for level in np.arange(1, 10) / 10 if with_crps else ():
+            miss = actual - np.asarray(model.forecast_quantile(horizon, level))
+            pinball += 2 * np.maximum(level * miss, (level - 1) * miss).sum() / 9
+        model.update(flow[first : first + horizon])
+    return float(np.mean(scaled)), pinball / abs(values[starts[0] :]).sum()
+
+
+def lull_and_return(n_sites: int = 12, seed: int = 0) -> tuple[pd.DataFrame, int]:
+    """Campus Wi-Fi: nine weeks of term and five of vacation to train on, then four of term."""
+    rng, hours = np.random.default_rng(seed), np.arange(18 * WEEK)[:, None]
+    day = np.exp(-0.5 * ((hours % DAY - rng.uniform(11, 16, n_sites)) / 3.5) ** 2)
+    day *= np.where(hours // DAY % 7 < 5, 1, 0.3)
+    timetable = rng.lognormal(0, 0.35, (WEEK, n_sites))[hours[:, 0] % WEEK]
+    is_vacation = (hours >= 9 * WEEK) & (hours < 14 * WEEK)
+    use = 0.04 + day * np.where(is_vacation, rng.uniform(0.08, 0.25, n_sites), timetable)
+    noise = np.exp(lfilter([0.15], [1, -0.7], rng.normal(size=use.shape), axis=0))
+    users = rng.poisson(use * noise * rng.lognormal(4, 0.7, n_sites)).astype(float)
+    return pd.DataFrame(users, pd.date_range("2024-01-01", periods=len(use), freq="h")), 14 * WEEK

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         MovingAverageForecaster,
         NaiveForecaster,
     )
+    from skspacetime.boosting import BoostedForecaster
     from skspacetime.compose import ForecastPipeline
     from skspacetime.live import LiveForecaster
     from skspacetime.model_selection import AutoForecaster, compare
@@ -28,6 +29,7 @@ __all__ = [
     "ACDRegressor",
     "AutoForecaster",
     "AutoSTARIMA",
+    "BoostedForecaster",
     "BoxCox",
     "ForecastPipeline",
     "LagRegressor",
@@ -54,6 +56,7 @@ _NAMES_BY_MODULE = {
         "MovingAverageForecaster",
         "NaiveForecaster",
     ),
+    "boosting": ("BoostedForecaster",),
     "compose": ("ForecastPipeline",),
     "datasets": (),
     "exceptions": (),
@@ -61,6 +64,7 @@ _NAMES_BY_MODULE = {
     "metrics": (),
     "model_selection": ("AutoForecaster", "compare"),
     "nlms": ("NLMSForecaster",),
+    "planning": (),
     "plotting": (),
     "preprocessing": ("BoxCox", "SeasonalStandardizer"),
     "spatial": (),

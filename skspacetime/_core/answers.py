@@ -87,7 +87,7 @@ class AnsweringEstimator(TimeEstimator):
     def _output_bounds(
         self, bounds: Sequence[Array], centre: Callable[[], Array], exog: Array, coverage: float
     ) -> Sequence[Array]:
-        bounds = _finite(bounds[0]), _finite(bounds[1])
+        bounds = finite(bounds[0]), finite(bounds[1])
         if self._readout_ is None:
             return bounds
         middle, lower, upper = (self._widen(part, exog) for part in (centre(), *bounds))
@@ -95,7 +95,7 @@ class AnsweringEstimator(TimeEstimator):
 
     def _to_output(self, values: Array, exog: Array) -> Array:
         """Values of the series, in the units of ``y``."""
-        values = _finite(values)
+        values = finite(values)
         if self._readout_ is None:
             return values
         return read_out(self._readout_, self._widen(values, exog), self.series_columns_)
@@ -145,7 +145,7 @@ def _form_of_answers(table: Table, target: Table | None, events: bool) -> Form |
     return form or None
 
 
-def _finite(values: Array) -> Array:
+def finite(values: Array) -> Array:
     if np.isfinite(values).all():
         return values
     warnings.warn(

@@ -1,7 +1,9 @@
 """The public methods of every forecaster, written once."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -10,12 +12,14 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skspacetime._core.answers import AnsweringEstimator
+from skspacetime._core.answers import AnsweringEstimator, finite
+from skspacetime._core.dependence import Dependence, independence, learn_from_errors
 from skspacetime._core.estimator import Located, refitting
 from skspacetime._core.future import Request, future_covariates, read_request
 from skspacetime._core.long_frames import PIVOT
 from skspacetime._core.opening_hours import OpeningHours, learn_opening_hours, next_open
 from skspacetime._core.params import check_cells, check_float, check_int, check_reach, check_work
+from skspacetime._core.paths import Quantiles, draw_paths
 from skspacetime._core.quantiles import error_offsets, error_quantiles
 from skspacetime._core.readout import calibrate_readout
 from skspacetime._core.rows import Rows
@@ -27,6 +31,7 @@ from skspacetime._core.table import (
     as_tables,
 )
 from skspacetime._core.typing import Array, Data, State
+from skspacetime.exceptions import DataWarning
 
 _CALIBRATION_ROWS = 5000
 
@@ -44,7 +49,7 @@ class ForecasterTags(RegressorMixin):
         return tags
 
 
-class BaseForecaster(ForecasterTags, AnsweringEstimator):
+class BaseForecaster(Quantiles, ForecasterTags, AnsweringEstimator):
     """A forecaster supplies ``_fit``, ``_initial_state``, ``_advance`` and ``_forecast``.
 
     Row ``t`` of ``_advance`` is the forecast of row ``t`` from rows up to ``t - _horizon_``.
@@ -54,6 +59,7 @@ class BaseForecaster(ForecasterTags, AnsweringEstimator):
 
     horizon: int
     _opening_hours_: OpeningHours | None = None
+    _dependence_: Dependence | None = None
 
     def _forecast(self, state: State, future: Rows) -> Array:
         """Forecasts for the rows after the state, of which only times and covariates are known."""
@@ -61,6 +67,19 @@ class BaseForecaster(ForecasterTags, AnsweringEstimator):
 
     def _calibrate(self, errors: Array) -> None:
         self._error_quantiles_ = error_quantiles(errors[-_CALIBRATION_ROWS:])
+        self._dependence_ = learn_from_errors(errors)
+
+    def _dependence(self) -> Dependence:
+        if self._dependence_ is not None:
+            return self._dependence_
+        if len(self.series_columns_) > 1:
+            warnings.warn(
+                "This model does not know how its sites move together, so their paths are drawn "
+                "apart and totals vary too little. Fit it again, with intervals='calibrated'.",
+                DataWarning,
+                stacklevel=4,
+            )
+        return independence(len(self.series_columns_))
 
     def _error_growth(self, leads: Array) -> Array:
         """The size of errors at each lead time, up to a factor; by default a random walk's."""
@@ -200,6 +219,45 @@ class BaseForecaster(ForecasterTags, AnsweringEstimator):
             bounds, lambda: self._onward_centre(future), future.exog, coverage
         )
         return self._ahead(lower, request), self._ahead(upper, request)
+
+    def simulate(
+        self,
+        steps: Data,
+        n_paths: int | None = None,
+        *,
+        exog: Data = None,
+        random_state: Any = None,
+    ) -> Data:
+        """Draw future paths, in which sites and leads move together as the errors have.
+
+        Parameters
+        ----------
+        steps : int or DatetimeIndex
+        n_paths : int, optional
+        exog : array-like of shape (steps, covariates), optional
+        random_state : int, Generator or RandomState, optional
+
+        Returns
+        -------
+        array, Series or DataFrame
+            One path, like :meth:`forecast`; with ``n_paths``, an array (paths, steps, series).
+        """
+        request, future = self._future(steps, exog, any_count=True)
+        paths = self._paths(future, n_paths, random_state)
+        if self._readout_ is not None:
+            paths = np.array([self._to_output(path, future.exog) for path in paths])
+        if n_paths is None:
+            return self._ahead(paths[0], request)
+        return paths if request.times is None else paths[:, request.leads - 1]
+
+    def _paths(self, future: Rows, n_paths: int | None, random_state: Any) -> Array:
+        centre = cache(lambda: self._onward_centre(future))
+
+        def band(coverage: float) -> Array:
+            return finite(np.array([centre(), *self._onward_interval(future, coverage)]))
+
+        leads = np.arange(1, len(future) + 1)
+        return draw_paths(band, self._dependence(), n_paths, random_state, leads)
 
     def next_times(self, steps: int) -> pd.Index:
         """The next ``steps`` times, without the hours and weekdays that training never had."""

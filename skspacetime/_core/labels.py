@@ -88,3 +88,8 @@ def find_column(table: pd.DataFrame, names: Sequence[str]) -> Any:
     """The label of the column that has one of these names, whatever its case, or None."""
     present = {str(label).strip().lower(): label for label in table.columns}
     return next((present[name] for name in names if name in present), None)
+
+
+def short_number(value: float) -> str:
+    """Four significant digits, with an exponent only where digits would be hard to count."""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"

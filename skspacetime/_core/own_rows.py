@@ -1,6 +1,8 @@
 """Judging a model without ``y``: its forecasts and their truth, in one and the same units."""
 
 import inspect
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,9 @@ from skspacetime._core.typing import Array, Data
 from skspacetime._core.unwrapping import unwrap
 from skspacetime._core.wrapper import leading
 
+Ask = Callable[[Any, Data], Data]
+"""A question to the model inside a pipeline, about the rows as it gets them."""
+
 
 def as_model_reads(estimator: Any, X: Data, y: Data) -> tuple[Data, Data]:
     """The rows in plain containers, if they go straight into a forecaster of ours."""
@@ -31,18 +36,19 @@ def as_model_reads(estimator: Any, X: Data, y: Data) -> tuple[Data, Data]:
     return X, None if target is None else X if target is table else plain(y)
 
 
-def predict_own_rows(estimator: Any, X: Data) -> Data:
-    """The forecasts of ``X``'s series, in the units of :func:`own_truth`."""
+def predict_own_rows(estimator: Any, X: Data, ask: Ask | None = None) -> Data:
+    """The forecasts of ``X``'s series, or what is asked, in the units of :func:`own_truth`."""
     transformers, model = unwrap(estimator)
     if not transformers:
-        return estimator.predict(X)
+        return estimator.predict(X) if ask is None else ask(model, X)
+    ask = ask or (lambda model, rows: model.predict(rows))
     stages = [X]
     for step in transformers:
         stages.append(step.transform(stages[-1]))
     if _was_given_y(leading(model)):
         _require_y_like_x(leading(model), X, stages[-1])
-        return model.predict(stages[-1])
-    values = _table("The prediction", model.predict(stages[-1]))
+        return ask(model, stages[-1])
+    values = _table("The prediction", ask(model, stages[-1]))
     series = getattr(model, "series_columns_", None)
     has_covariates = series is not None and len(series) < _width(stages[-1])
     if has_covariates:
@@ -52,6 +58,30 @@ def predict_own_rows(estimator: Any, X: Data) -> Data:
         values = _undo(transformers[position], values, *stages[position : position + 2])
     values = values.reshape(len(values), -1)
     return values[:, series] if has_covariates else values
+
+
+def ask_inner(estimator: Any, X: Data, ask: Ask) -> Data:
+    """What ``estimator.predict`` would give, were that the question."""
+    transformers, model = unwrap(estimator)
+    for step in transformers:
+        X = step.transform(X)
+    return ask(model, X)
+
+
+def has_intervals(estimator: Any) -> bool:
+    return hasattr(unwrap(estimator)[1], "predict_interval")
+
+
+def both_bounds(answer: Callable[[Ask], Array], coverage: float) -> tuple[Array, Array]:
+    """The interval's ends, each as ``answer`` gives a question. It is worked out once."""
+    found: list[Data] = []
+
+    def end(side: int, model: Any, rows: Data) -> Data:
+        found.extend(() if found else model.predict_interval(rows, coverage))
+        return found[side]
+
+    ends = [answer(partial(end, side)) for side in (0, 1)]
+    return np.minimum(*ends), np.maximum(*ends)  # a falling transform swaps them
 
 
 def own_truth(estimator: Any, X: Data) -> Data:

@@ -32,6 +32,12 @@ def error_offsets(table: Array, coverage: float) -> tuple[Array, Array]:
     return np.minimum(_at(table, -score), 0), np.maximum(_at(table, score), 0)
 
 
+def normal_scores(table: Array, errors: Array) -> Array:
+    """Where errors stand in a table of one column. A tie counts as the middle of its scores."""
+    rising = np.interp(errors, table, _SCORES)
+    return (rising - np.interp(-errors, -table[::-1], _SCORES)) / 2
+
+
 def _at(table: Array, score: float) -> Array:
     median = table[len(_SCORES) // 2]
     inside = float(np.clip(score, _SCORES[0], _SCORES[-1]))

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from typing import TypeVar
 
@@ -21,6 +22,11 @@ def map_in_threads(task: Callable[[T], R], items: Sequence[T]) -> list[R]:
         return [task(item) for item in items]
     with _libraries().limit(limits=1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
         return list(pool.map(task, items))
+
+
+def openmp_threads(count: int) -> AbstractContextManager[object]:
+    """Limit scikit-learn's compiled loops, within a ``with`` block."""
+    return _libraries().limit(limits=count, user_api="openmp")
 
 
 @cache

@@ -15,23 +15,29 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.table import Table, column_means, wrap
 from skspacetime._core.typing import Array, Data
-from skspacetime._series.calibration import measure_leads, usual_errors
-from skspacetime._series.growth import at_leads, last_power, rising_curves
+from skspacetime._series.calibration import (
+    CALIBRATED,
+    MEASURED_LEADS,
+    HeldOut,
+    measure_leads,
+    usual_errors,
+)
+from skspacetime._series.growth import at_leads, last_power
 from skspacetime._series.holdout import held_out_start, seed_late_sites
 from skspacetime._series.intervals import (
     LONGEST_GAP,
     Calibration,
     Tracker,
     Tracking,
+    by_height,
     latest,
     offsets,
-    phase_factor,
-    relative_to,
     untracked,
+    widths,
 )
 from skspacetime._series.seasons import find_season, likely_periods
 
-_MEASURED_LEADS = 48
+_FEWEST_ORIGINS, _ROWS_PER_ORIGIN, _PATH_CELLS = 12, 3, 1_000_000
 _FORGOTTEN_AFTER = 2000  # rows of a gap, by when recent errors have no weight left
 
 
@@ -46,17 +52,23 @@ class CalibratedForecaster(BaseForecaster):
     _own_intervals = "own"
     _errors_are_relative = False  # to the forecast, as those of durations are
     _most_held_out = 5000
-    _n_origins = 60
+    _n_origins = 120
 
     _error_model_: Calibration | None = None
     _tracking_: Tracking
+    _gives_means_ = False
 
     def _fit_tables(self, table: Table, target: Table | None, **params: Any) -> Located:
-        choice = check_choice("intervals", self.intervals, (self._own_intervals, "calibrated"))
+        choice = check_choice("intervals", self.intervals, (self._own_intervals, *CALIBRATED))
         located = super()._fit_tables(table, target, **params)
-        if choice == "calibrated":
-            with np.errstate(all="ignore"):
-                self._measure_held_out(located)
+        is_needed = choice == "calibrated" or self._shifts_to_mean()
+        if is_needed or choice != self._own_intervals:
+            try:
+                with np.errstate(all="ignore"):
+                    self._measure_held_out(located)
+            except ValueError:
+                if is_needed:
+                    raise
         return located
 
     def _move_on(self, located: Located) -> None:
@@ -69,6 +81,31 @@ class CalibratedForecaster(BaseForecaster):
     def _rewind(self) -> None:
         super()._rewind()
         self._tracking_ = self._untracked()
+
+    def _shifts_to_mean(self) -> bool:
+        """Whether forecasts are to be moved to the mean of the calibrated errors."""
+        return False
+
+    def _rolling_centre(self, located: Located) -> Array:
+        if (calibration := self._error_model_) is None or not self._gives_means_:
+            return self._rolling(located)
+        centre, tracker = self._tracked(calibration, located)
+        known = located.rows, centre, np.array([self._horizon_]), tracker.origin
+        return centre + self._mean_shift(calibration, *known)
+
+    def _onward_centre(self, future: Rows) -> Array:
+        centre = self._onward(future)
+        if (calibration := self._error_model_) is None or not self._gives_means_:
+            return centre
+        known = future, centre, np.arange(1, len(future) + 1), latest(self._tracking_)
+        return centre + self._mean_shift(calibration, *known)
+
+    def _mean_shift(
+        self, calibration: Calibration, rows: Rows, centre: Array, leads: Array, origin: Tracking
+    ) -> Array:
+        with np.errstate(all="ignore"):
+            width = widths(calibration, self._deviations, rows, centre, leads, origin)
+        return width * by_height(calibration, calibration["mean"], centre, leads)
 
     def _rolling_interval(self, located: Located, coverage: float) -> Sequence[Array]:
         if (calibration := self._error_model_) is None:
@@ -93,7 +130,11 @@ class CalibratedForecaster(BaseForecaster):
         coverage: float,
     ) -> Sequence[Array]:
         with np.errstate(all="ignore"):
-            below, above = offsets(calibration, self._deviations, rows, leads, origin, coverage)
+            known = rows, centre, leads, origin
+            below, above = offsets(calibration, self._deviations, *known, coverage)
+            if self._gives_means_:
+                shift = self._mean_shift(calibration, *known)
+                below, above = np.minimum(below, shift), np.maximum(above, shift)
             if self._errors_are_relative:
                 return centre * np.maximum(1 + below, 0), centre * (1 + above)
             return centre + below, centre + above
@@ -103,7 +144,7 @@ class CalibratedForecaster(BaseForecaster):
             return values / centre - 1 if self._errors_are_relative else values - centre
 
     def _untracked(self) -> Tracking:
-        return untracked(self._horizon_, len(self.series_columns_))
+        return untracked(self._horizon_, len(self.series_columns_), self._error_model_)
 
     def _tracked(self, calibration: Calibration, located: Located) -> tuple[Array, Tracker]:
         """The forecasts of the rows, and what their errors have taught."""
@@ -132,6 +173,9 @@ class CalibratedForecaster(BaseForecaster):
         power = last_power(sizes[(n - 1) // 2], sizes[-1], 1)
         return at_leads(np.arange(1, n + 1), sizes, np.arange(1, steps + 1), power)
 
+    def _twin_params(self) -> dict[str, Any]:
+        return {}
+
     def _measure_held_out(self, located: Located) -> None:
         table, rows, horizon = located.table, located.rows, self._horizon_
         split = max(
@@ -149,7 +193,7 @@ class CalibratedForecaster(BaseForecaster):
                 )[0]
             return wrap(values, index, table.columns, 2)
 
-        twin = clone(self).set_params(intervals=self._own_intervals)
+        twin = clone(self).set_params(intervals=self._own_intervals, **self._twin_params())
         if hasattr(twin, "screen_faults"):
             twin.set_params(screen_faults=False)  # these rows have been screened
         try:
@@ -169,32 +213,29 @@ class CalibratedForecaster(BaseForecaster):
         usual = column_means(abs(errors))
         periods = () if self._rows_are_events else likely_periods(find_season(None, rows), rows)
         calibration = usual_errors(abs(errors[split:]), usual, rows[split:], periods)
-        scale = np.broadcast_to(usual * phase_factor(calibration, rows), errors.shape)
-        self._size_by_lead_ = rising_curves(
-            self._path_errors(twin, given, rows, positions[positions >= split - 1], scale),
-            abs(errors / scale),
-            horizon,
-        )
-        deviation = calibration["deviation"] = self._deviations(horizon + LONGEST_GAP)
-        origins = np.arange(max(split - horizon, 0), len(rows) - horizon)
-        by_lead = [(horizon, errors[origins + horizon])]
-        size, calibration["quantiles"] = measure_leads(calibration, rows, errors, origins, by_lead)
-        calibration["size"] = size * relative_to(deviation[0], deviation[horizon - 1])
-        self._error_model_ = calibration
+        origins, paths = self._path_errors(twin, given, rows, positions[positions >= split - 1])
+        held = HeldOut(origins, paths, errors, split, horizon, self._errors_are_relative)
+        calibration, self._dependence_ = measure_leads(calibration, rows, held)
+        self._size_by_lead_ = calibration["size"]
+        calibration["deviation"] = self._deviations(horizon + LONGEST_GAP)
+        self._error_model_, self._gives_means_ = calibration, self._shifts_to_mean()
         self._tracking_ = self._follow(calibration, self._untracked(), rows, errors).after
 
     def _path_errors(
-        self, twin: Self, given: Any, rows: Rows, origins: Array, scale: Array
-    ) -> Array:
-        """The twin's absolute errors over ``scale``, as (origins, leads, sites)."""
-        steps = min(max(_MEASURED_LEADS, self._horizon_), (len(rows) - origins[0]) // 2)
+        self, twin: Self, given: Any, rows: Rows, origins: Array
+    ) -> tuple[Array, Array]:
+        """Some of the origins, and the twin's errors from them as (leads, origins, sites)."""
+        steps = min(max(MEASURED_LEADS, self._horizon_), (len(rows) - origins[0]) // 2)
+        errors, seen = [], origins[0]
         origins = origins[origins + steps < len(rows)]
-        sizes, seen = [], origins[0]
-        for origin in origins[spread_evenly(self._n_origins, len(origins))]:
+        count = min(len(origins) // _ROWS_PER_ORIGIN, _PATH_CELLS // (steps * rows.values.shape[1]))
+        origins = origins[
+            spread_evenly(min(max(count, _FEWEST_ORIGINS), self._n_origins), len(origins))
+        ]
+        for origin in origins:
             if origin > seen:
                 twin.update(given(seen + 1, origin + 1))
             future, seen = rows[origin + 1 : origin + 1 + steps], origin
             blank = replace(future, values=future.values * np.nan, complete=False)
-            errors = self._errors_of(future.values, twin._onward(blank))
-            sizes.append(abs(errors) / scale[origin + 1 : origin + 1 + steps])
-        return np.array(sizes)
+            errors.append(self._errors_of(future.values, twin._onward(blank)))
+        return origins, np.stack(errors, axis=1)

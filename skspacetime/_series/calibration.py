@@ -1,28 +1,56 @@
 """Measuring a model's errors, for its intervals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from skspacetime._core.quantiles import error_quantiles
+from skspacetime._core.dependence import Dependence, learn_from_paths
+from skspacetime._core.quantiles import error_quantiles, normal_scores
 from skspacetime._core.rows import Rows
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
+from skspacetime._series.growth import at_leads
 from skspacetime._series.holdout import LEAST_HELD_OUT
 from skspacetime._series.intervals import (
     LARGEST_SURPRISE,
     Calibration,
+    drivers,
     gaps_after,
-    phase_factor,
+    height_of,
     recent_errors,
     recent_factor,
     relative_to,
 )
 from skspacetime._series.profiles import fit_profiles
 
-_MOST_POOLED = 200_000
-_PRIOR_ERRORS = 200.0  # a site's own errors outweigh what is expected of it from this many on
+CALIBRATED = "calibrated", "auto"
+"""With "auto", a model that has too few rows to hold some out keeps its own intervals."""
+
+MEASURED_LEADS = 48
+
+_MOST_POOLED = 40_000
+_PRIOR_ERRORS = 40.0  # a site's own errors outweigh what is expected of it from this many on
+_PRIOR_SHAPE = 100.0  # likewise for the shape of the errors at one height
+_LEANING_ROWS = 50
+_HEIGHTS = 0.12, 0.5, 0.88  # as quantiles of the values
+_SLOPE_DOUBT = 0.25  # before any error is seen
+_RECENT_SLOPES = 0.7, 1.0  # a change of the noise must be followed, whether or not one was seen
+_LARGEST_MISS = 10.0  # in expected sizes, as far as the slopes are concerned
+_STEPS = 5
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """A twin's errors on rows that it had not seen. Origins are the last rows known."""
+
+    origins: Array
+    paths: Array  # (leads, origins, sites)
+    tracked: Array  # (rows, sites): those that the recent error follows
+    first: int  # the first row that was held out
+    tracked_lead: int | None = None  # if they are held-out errors too, and add to that lead's
+    are_relative: bool = False
 
 
 def usual_errors(sizes: Array, usual: Array, rows: Rows, periods: Sequence[int]) -> Calibration:
@@ -36,43 +64,134 @@ def usual_errors(sizes: Array, usual: Array, rows: Rows, periods: Sequence[int])
         usual=usual,
         profiles=fit_profiles(relative, rows.clock, periods[:1])[0],
         n_training=rows.start + len(rows),
+        period=min(periods, default=0),
     )
 
 
 def measure_leads(
-    calibration: Calibration,
-    rows: Rows,
-    tracked_errors: Array,
-    origins: Array,
-    errors_by_lead: Iterable[tuple[int, Array]],
-) -> tuple[Array, Array]:
-    """Its ``size`` and ``quantiles``, from (origins, sites) errors made after those rows."""
-    deviation, sites = calibration["deviation"], np.arange(rows.values.shape[1])
-    gap = gaps_after(0, rows)[origins]
-    recent = recent_errors(calibration, np.ones(len(sites)), rows, tracked_errors)[origins]
-    phase = np.broadcast_to(phase_factor(calibration, rows), rows.values.shape)
-    sizes, quantiles, first = [], [], None
+    calibration: Calibration, rows: Rows, held: HeldOut
+) -> tuple[Calibration, Dependence]:
+    """Complete it with the sizes, slopes and quantiles by lead, and learn how errors go together.
+
+    Each is measured at a few leads, from the errors of those nearest, and runs straight between.
+    """
+    calibration = calibration.copy()
+    calibration["level"] = column_means(abs(rows.values)) * (not held.are_relative)
+    heights = height_of(calibration, rows.values[held.first :])
+    heights = np.quantile(np.r_[heights[~np.isnan(heights)], 0], _HEIGHTS)
+    calibration["heights"] = heights + 1e-3 * np.arange(len(heights))
+    n_leads = max(len(held.paths), held.tracked_lead or 1)
+    knots = np.unique(np.geomspace(1, n_leads, 1 + int(np.log2(n_leads))).round())
+    leads = np.arange(1, n_leads + 1)
+    nearest = abs(np.log(leads[:, None] / knots)).argmin(axis=1)
+    recent = recent_errors(calibration, np.ones(len(calibration["usual"])), rows, held.tracked)
+    known = calibration, rows, held, recent_factor(recent), gaps_after(0, rows)
+    sizes, slopes, quantiles, means = [calibration["usual"]], [], [], []
+    scores = np.full(held.paths.shape, np.nan)
     with np.errstate(all="ignore"):
-        for lead, errors in errors_by_lead:
-            own = deviation[lead - 1]
-            first = own if first is None else first
-            scale = phase[np.minimum(origins + lead, len(rows) - 1)] * recent_factor(recent)
-            scale = scale * relative_to(deviation[lead - 1 + gap, sites], own)
-            scaled = np.where(np.isinf(errors), np.nan, errors / scale)
-            sizes.append(
-                _shrunk_size(np.abs(scaled), calibration["usual"] * relative_to(own, first))
-            )
-            pooled = (scaled / sizes[-1])[:, sizes[-1] > 0].ravel()
-            pooled = pooled[~np.isnan(pooled)]
-            pooled = pooled[:: 1 + len(pooled) // _MOST_POOLED]
-            enough = len(pooled) >= LEAST_HELD_OUT // 2
-            quantiles.append(error_quantiles(pooled if enough else _gaussian_errors()))
-    return np.array(sizes), np.column_stack(quantiles)
+        for place in range(len(knots)):
+            near = leads[nearest == place]
+            errors, each, n_origins = _errors_at(*known, near)
+            slopes.append(_slopes(abs(errors), each, n_origins))
+            scale = np.exp(sum(map(np.multiply, slopes[-1], each)))
+            size = _shrunk_size(abs(errors) / scale, sizes[-1], n_origins)
+            sizes.append(np.maximum(size, sizes[-1]) if place else size)
+            scaled = np.where(sizes[-1] > 0, errors / scale / sizes[-1], np.nan)
+            table, mean, own = _shapes(calibration, scaled, scale, each[2] + each[3], n_origins)
+            means.append(mean)
+            on_paths = near[near <= len(scores)] - 1
+            own = own[: len(on_paths) * len(held.origins)]
+            scores[on_paths] = own.reshape(-1, *scores.shape[1:]) if own.size else 0
+            # Few separate paths tell little of their spread, so allow for that as Student's t does.
+            quantiles.append(table * np.sqrt(1 + 2 * knots[place] / (len(rows) - held.first)))
+
+    def by_lead(at_knots: list[Array]) -> Array:
+        flat = at_leads(np.log(knots), np.reshape(at_knots, (len(knots), -1)), np.log(leads))
+        return flat.reshape(len(leads), *at_knots[0].shape)
+
+    calibration["size"], calibration["slopes"] = by_lead(sizes[1:]), by_lead(slopes)
+    calibration["quantiles"] = by_lead(quantiles).swapaxes(0, 1)
+    calibration["mean"] = by_lead(means)
+    return calibration, learn_from_paths(scores, sizes[-1])
 
 
-def _shrunk_size(sizes: Array, expected: Array) -> Array:
+def _errors_at(
+    calibration: Calibration, rows: Rows, held: HeldOut, recent: Array, gaps: Array, near: Array
+) -> tuple[Array, list[Array], int]:
+    """(cases, sites) errors at these leads, their drivers, and how many are about independent."""
+    on_paths = near[near <= len(held.paths)]
+    leads, origins = np.repeat(on_paths, len(held.origins)), np.tile(held.origins, len(on_paths))
+    errors = held.paths[on_paths - 1].reshape(-1, rows.values.shape[1])
+    if held.tracked_lead is not None and held.tracked_lead in near:
+        targets = np.arange(max(held.first, held.tracked_lead), len(rows))
+        leads = np.r_[leads, np.full(len(targets), held.tracked_lead)]
+        origins = np.r_[origins, targets - held.tracked_lead]
+        errors = np.vstack([errors, held.tracked[targets]])
+    targets = np.minimum(origins + leads, len(rows) - 1)
+    deviation, sites = calibration["deviation"], np.arange(errors.shape[1])
+    if len(deviation):
+        errors = errors / relative_to(
+            deviation[leads[:, None] - 1 + gaps[origins], sites], deviation[leads - 1]
+        )
+    errors = np.where(np.isinf(errors), np.nan, errors)
+    each = drivers(calibration, rows.clock[targets], rows.values[targets] - errors, recent[origins])
+    return errors, each, len(np.unique(targets))
+
+
+def _shapes(
+    calibration: Calibration, errors: Array, scale: Array, height: Array, n_targets: int
+) -> tuple[Array, Array, Array]:
+    """By height, the quantiles and mean of errors of about unit size; and their normal scores."""
+    seen, heights = ~np.isnan(errors), calibration["heights"]
+    if seen.sum() < LEAST_HELD_OUT // 2:
+        tables = np.tile(error_quantiles(_gaussian_errors())[:, None], len(heights))
+        return tables, np.zeros(len(heights)), errors
+    weights = np.broadcast_to(scale, errors.shape)
+    # In a short stretch errors lean to one side by chance.
+    trust = 1 / (1 + (_LEANING_ROWS / n_targets) ** 2)
+
+    def shape_of(chosen: Array) -> Array:
+        some = errors[chosen]
+        mean = np.average(some, weights=weights[chosen])
+        some = some[:: 1 + len(some) // (5 * _MOST_POOLED)]
+        mirrored = error_quantiles(np.r_[some, -some])
+        return np.r_[trust * error_quantiles(some) + (1 - trust) * mirrored, trust * mean]
+
+    nearest, pooled = np.searchsorted((heights[1:] + heights[:-1]) / 2, height), shape_of(seen)
+    shapes, scores = [], np.full(errors.shape, np.nan)
+    for place in range(len(heights)):
+        chosen = seen & (nearest == place)
+        count = chosen.mean() * n_targets * errors.shape[1]
+        own = shape_of(chosen) if count else pooled
+        shapes.append((count * own + _PRIOR_SHAPE * pooled) / (count + _PRIOR_SHAPE))
+        scores[chosen] = normal_scores(shapes[-1][:-1], errors[chosen])
+    return np.array(shapes).T[:-1], np.array(shapes)[:, -1], scores
+
+
+def _slopes(sizes: Array, each: list[Array], n_targets: int) -> Array:
+    """A regression of the sizes with a logarithmic link, in which each site has its own scale."""
+    some = slice(None, None, 1 + sizes.size // _MOST_POOLED)
+    x = np.nan_to_num([np.broadcast_to(driver, sizes.shape)[some] for driver in each])
+    sizes, prior = sizes[some], 1.0 * (np.arange(len(each)) < 2)
+    seen = ~np.isnan(sizes) & (np.nansum(sizes, axis=0) > 0)
+    if not seen.any():
+        return prior
+    flat = (x - (x * seen).sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=0), 1))[:, seen]
+    # Errors of neighbouring rows and sites repeat each other, so they count for far fewer.
+    worth = min(n_targets * np.sqrt(sizes.shape[1]) / 3 / seen.sum(), 1)
+    ridge, slopes = np.eye(len(each)) / _SLOPE_DOUBT**2, prior
+    for _ in range(_STEPS):
+        scaled = sizes / np.exp(np.tensordot(slopes, x, axes=1))
+        misses = np.minimum((scaled / column_means(scaled))[seen], _LARGEST_MISS) - 1
+        pull = worth * flat @ misses - ridge @ (slopes - prior)
+        slopes = slopes + np.clip(np.linalg.solve(worth * flat @ flat.T + ridge, pull), -0.5, 0.5)
+        slopes[0] = np.clip(slopes[0], *_RECENT_SLOPES)
+    return slopes
+
+
+def _shrunk_size(sizes: Array, expected: Array, n_targets: int) -> Array:
     """Mean sizes per site, drawn toward the expected ones where a site has few errors."""
-    count, mean = (~np.isnan(sizes)).sum(axis=0), column_means(sizes)
+    count, mean = (~np.isnan(sizes)).mean(axis=0) * n_targets, column_means(sizes)
     measured = (count > 0) & (expected > 0)
     factor = np.median(mean[measured] / expected[measured]) if measured.any() else 1.0
     return (count * mean + _PRIOR_ERRORS * (factor or 1.0) * expected) / (count + _PRIOR_ERRORS)

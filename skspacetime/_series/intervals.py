@@ -1,12 +1,14 @@
 """Self-correcting intervals around any model's forecasts.
 
 A half-width is a quantile of held-out errors, times factors for the site, the lead time and any gap
-before it, the time of day, the site's recent errors, and how often all sites have lately missed.
+before it, the time of day, the level, the site's recent errors, and how often all sites have lately
+missed.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from itertools import pairwise
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 from scipy.signal import lfilter
@@ -30,6 +32,10 @@ _TRUST = 0.75  # in those, against its usual errors
 _WATCHED_COVERAGE = 0.95
 _WIDENING_RATE = 0.08  # a wrong width is mostly mended within a hundred rows
 _WIDENING_LIMITS = 0.3, 5.0  # so that a long outage or burst is soon recovered from
+_DAY_PARTS = 8
+_PART_COVERAGE, _PART_RATE, _PART_LIMIT = 0.85, 0.1, 2.0  # a lower coverage gives more to steer by
+_HARMONICS = 4  # of the day, which is enough to tell its rush hours
+_LEVEL_FLOOR, _LEVEL_CEILING = 0.1, 2.0  # of the site's mean; and as a logarithm
 _QUIETEST_PHASE = 0.1  # of the usual error
 
 Deviations = Callable[[int], Array]
@@ -38,11 +44,17 @@ Deviations = Callable[[int], Array]
 
 class Calibration(TypedDict):
     size: Array  # (leads, sites): the mean absolute error in units of the local scale
-    quantiles: Array  # (29, leads): of errors in units of size times local scale, pooled
+    quantiles: Array  # (29, leads[, heights]): of errors in units of size times local scale, pooled
     deviation: Array  # the model's own, for those leads and a gap more
     usual: Array  # the mean absolute size of the errors that are tracked
     profiles: list[Array]  # how that varies over the cycle, relative to it
     n_training: int
+    # How the size at each lead depends on the :func:`drivers`. Older models have the profile alone.
+    slopes: NotRequired[Array]  # (leads, drivers)
+    level: NotRequired[Array]  # of each site; zero where it does not matter
+    period: NotRequired[int]
+    heights: NotRequired[Array]  # low, middling and high forecasts, whose errors differ in shape
+    mean: NotRequired[Array]  # (leads, heights): of the errors, in the units of the quantiles
 
 
 class Tracking(TypedDict):
@@ -50,15 +62,26 @@ class Tracking(TypedDict):
 
     gap: SitesLast  # rows since an observation
     recent_error: SitesLast  # relative to the usual
-    widening: Array  # one factor for all sites
+    widening: Array  # one factor for all sites; then, in newer models, one per part of the day
 
 
-def untracked(horizon: int, n_sites: int) -> Tracking:
+def untracked(horizon: int, n_sites: int, calibration: Calibration | None) -> Tracking:
     return Tracking(
         gap=np.zeros((horizon, n_sites), dtype=np.int64),
         recent_error=np.ones((horizon, n_sites)),
-        widening=np.ones((horizon, 1)),
+        widening=np.ones((horizon, 1 + _n_parts(calibration))),
     )
+
+
+def _n_parts(calibration: Calibration | None) -> int:
+    return _DAY_PARTS * (calibration is not None and calibration.get("period", 0) >= 3 * _DAY_PARTS)
+
+
+def _parts_of(calibration: Calibration, rows: Rows) -> Array:
+    """The column of the widening for each row's part of the day; 0 if there are none."""
+    if not _n_parts(calibration):
+        return np.zeros(len(rows), np.int64)
+    return 1 + rows.clock % calibration["period"] * _DAY_PARTS // calibration["period"]
 
 
 def latest(tracking: Tracking) -> Tracking:
@@ -98,18 +121,21 @@ class Tracker:
         n_training = max(calibration["n_training"] - self.rows.start, 0)
         if n_training >= len(self.rows):
             return
-        origin: Any = self.origin | {"widening": np.ones(1)}
-        leads = np.array([len(self.before["gap"])])
+        leads, coverages = np.array([len(self.before["gap"])]), (_WATCHED_COVERAGE, _PART_COVERAGE)
         with np.errstate(all="ignore"):
-            below, above = offsets(
-                calibration, deviations, self.rows, leads, origin, _WATCHED_COVERAGE
-            )
             missed = errors()
-            overshoot = np.abs(missed / np.where(missed > 0, above, below))
-        overshoot[:n_training] = overshoot[:, calibration["usual"] == 0] = np.nan
-        widening = np.full(len(self.rows) + 1, self.before["widening"][-1, 0])
-        _steer(overshoot, 1 - _WATCHED_COVERAGE, _WIDENING_RATE, widening)
-        self._track("widening", widening[1:, None])
+            centre = self.rows.values - missed
+            sizes = missed / widths(calibration, deviations, self.rows, centre, leads, self.origin)
+            overshoots = np.array(
+                [
+                    abs(sizes / np.where(missed > 0, *_ends(calibration, centre, leads, c)[::-1]))
+                    for c in coverages[: 1 + bool(_n_parts(calibration))]
+                ]
+            )
+        overshoots[:, :n_training] = overshoots[..., calibration["usual"] == 0] = np.nan
+        widening = np.tile(self.before["widening"][-1], (len(self.rows) + 1, 1))
+        _steer(overshoots, _parts_of(calibration, self.rows), widening)
+        self._track("widening", widening[1:])
 
     def _track(self, name: Literal["gap", "recent_error", "widening"], values: Array) -> None:
         self.origin[name], self.after[name] = delay(self.before[name], values)
@@ -133,45 +159,112 @@ def recent_errors(calibration: Calibration, before: Array, rows: Rows, errors: A
 
 
 @kernel(writes=("widening",))
-def _steer(overshoot: Array, allowed: float, rate: float, widening: Array) -> None:
-    """Widen after each row by how far its share of misses exceeds ``allowed``; narrow likewise.
+def _steer(overshoots: Array, parts: Array, widening: Array) -> None:
+    """Widen after each row by how far its share of misses exceeds what is due; narrow likewise.
 
-    ``overshoot`` is each error over its unwidened bound, and ``widening[0]`` the factor so far.
+    ``overshoots`` are the errors over their unwidened bounds, at the two coverages that are
+    watched. ``widening[0]`` holds the factors so far. Those for parts of the day only share out.
     """
-    for t in range(overshoot.shape[0]):
-        factor, count, missed = widening[t], 0, 0
-        for value in overshoot[t]:
-            count += not np.isnan(value)
-            missed += value > factor
-        if count:
-            factor *= np.exp(rate * (missed / count - allowed))
-        widening[t + 1] = min(max(factor, _WIDENING_LIMITS[0]), _WIDENING_LIMITS[1])
+    for t in range(len(parts)):
+        part, now = parts[t], widening[t + 1]
+        now[:] = widening[t]
+        factor, count, wide, narrow = now[0] * (now[part] if part else 1), 0, 0, 0
+        for site in range(overshoots.shape[2]):
+            count += not np.isnan(overshoots[0, t, site])
+            wide += overshoots[0, t, site] > factor
+            narrow += overshoots[-1, t, site] > factor
+        if not count:
+            continue
+        now[0] *= np.exp(_WIDENING_RATE * (wide / count - (1 - _WATCHED_COVERAGE)))
+        now[0] = min(max(now[0], _WIDENING_LIMITS[0]), _WIDENING_LIMITS[1])
+        step = _PART_RATE * (narrow / count - (1 - _PART_COVERAGE))
+        for each in range(1, len(now)):
+            now[each] *= np.exp(step * ((each == part) - 1 / _DAY_PARTS))
+            now[each] = min(max(now[each], 1 / _PART_LIMIT), _PART_LIMIT)
 
 
 def offsets(
     calibration: Calibration,
     deviations: Deviations,
     targets: Rows,
+    centre: Array,
     leads: Array,
     origin: Tracking,
     coverage: float,
 ) -> tuple[Array, Array]:
-    """What to add to forecasts of ``targets``, made ``leads`` rows earlier knowing ``origin``."""
+    """What to add to the forecasts ``centre``, made ``leads`` rows earlier knowing ``origin``."""
+    width = widths(calibration, deviations, targets, centre, leads, origin)
+    widening = np.broadcast_to(origin["widening"], (len(targets), origin["widening"].shape[-1]))
+    width = width * widening[:, :1]
+    if _n_parts(calibration):
+        width *= np.take_along_axis(widening, _parts_of(calibration, targets)[:, None], axis=1)
+    below, above = _ends(calibration, centre, leads, coverage)
+    return below * width, above * width
+
+
+def _ends(calibration: Calibration, centre: Array, leads: Array, coverage: float) -> list[Array]:
+    tables = error_offsets(calibration["quantiles"], coverage)
+    return [by_height(calibration, table, centre, leads) for table in tables]
+
+
+def by_height(calibration: Calibration, table: Array, centre: Array, leads: Array) -> Array:
+    """For each forecast, its figure out of a (leads[, heights]) table."""
+    table = table[np.minimum(leads, len(table)) - 1, None]
+    if "heights" not in calibration:
+        return table
+    heights, height = calibration["heights"], height_of(calibration, centre)
+    rises = (np.clip((height - low) / (high - low), 0, 1) for low, high in pairwise(heights))
+    return table[..., 0] + sum(map(np.multiply, rises, np.moveaxis(np.diff(table), -1, 0)))
+
+
+def height_of(calibration: Calibration, centre: Array) -> Array:
+    """The logarithm of a forecast over its site's mean."""
+    share = relative_to(abs(centre), calibration["level"])
+    return np.minimum(np.log((share + _LEVEL_FLOOR) / (1 + _LEVEL_FLOOR)), _LEVEL_CEILING)
+
+
+def widths(
+    calibration: Calibration,
+    deviations: Deviations,
+    targets: Rows,
+    centre: Array,
+    leads: Array,
+    origin: Tracking,
+) -> Array:
+    """The expected sizes of their errors."""
     reach, deviation = leads[:, None] + origin["gap"], calibration["deviation"]
     if reach.max() > len(deviation):
         deviation = deviations(reach.max())
     known = np.minimum(leads, len(calibration["size"])) - 1
     growth = relative_to(deviation[reach - 1, np.arange(deviation.shape[1])], deviation[known])
-    width = calibration["size"][known] * growth * origin["widening"]
-    width = width * phase_factor(calibration, targets) * recent_factor(origin["recent_error"])
-    below, above = error_offsets(calibration["quantiles"], coverage)
-    return below[known, None] * width, above[known, None] * width
+    width, recent = calibration["size"][known] * growth, recent_factor(origin["recent_error"])
+    if "slopes" not in calibration:
+        return width * phase_factor(calibration, targets) * recent
+    each = drivers(calibration, targets.clock, centre, recent)
+    pairs = zip(calibration["slopes"][known].T, each, strict=True)
+    return width * np.exp(sum(slope[:, None] * driver for slope, driver in pairs))
+
+
+def drivers(calibration: Calibration, clock: Array, centre: Array, recent: Array) -> list[Array]:
+    """What the logarithm of an error's size is linear in. The first two have slopes near one."""
+    level = height_of(calibration, centre)
+    found = [np.log(recent), np.log(_phase_factor(calibration, clock))]
+    found += [np.minimum(level, 0), np.maximum(level, 0)]
+    period = calibration["period"]
+    for harmonic in range(1, min(_HARMONICS, period // 3) + 1):
+        angle = 2 * np.pi * harmonic / period * (clock % period)[:, None]
+        found += [np.cos(angle), np.sin(angle)]
+    return found
 
 
 def phase_factor(calibration: Calibration, rows: Rows) -> Array:
+    return _phase_factor(calibration, rows.clock) if calibration["profiles"] else np.ones(1)
+
+
+def _phase_factor(calibration: Calibration, clock: Array) -> Array:
     if not calibration["profiles"]:
         return np.ones(1)
-    return np.maximum(1 + profile_at(calibration["profiles"], rows.clock), _QUIETEST_PHASE)
+    return np.maximum(1 + profile_at(calibration["profiles"], clock), _QUIETEST_PHASE)
 
 
 def recent_factor(recent_error: Array) -> Array:

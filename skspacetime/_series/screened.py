@@ -75,9 +75,9 @@ class ScreenedForecaster(BaseForecaster):
 
     def _rolling_centre(self, located: Located) -> Array:
         if self._screen_ is None:
-            return self._rolling(located)
+            return super()._rolling_centre(located)
         seen, screened = self._screened(self._screen_, located, answers=True)
-        return self._restored(self._rolling(seen), screened.back)
+        return self._restored(super()._rolling_centre(seen), screened.back)
 
     def _rolling_interval(self, located: Located, coverage: float) -> Sequence[Array]:
         if self._screen_ is None:
@@ -87,7 +87,7 @@ class ScreenedForecaster(BaseForecaster):
         return self._restored_bounds(bounds, screened.back, coverage)
 
     def _onward_centre(self, future: Rows) -> Array:
-        return self._restored_ahead(self._onward(future), future)
+        return self._restored_ahead(super()._onward_centre(future), future)
 
     def _restored_ahead(self, values: Array, future: Rows) -> Array:
         if self._screen_ is None:

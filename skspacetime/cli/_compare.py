@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 
-from skspacetime.cli._inputs import read_network
+from skspacetime.cli._inputs import read_holidays, read_network
 from skspacetime.cli._outputs import check_destination
 from skspacetime.cli._parser import UsageError
 from skspacetime.model_selection import compare
@@ -15,7 +15,7 @@ def run(args: Namespace, notes: list[str]) -> None:
         raise UsageError("--durations needs a FILE")
     network = read_network(args)
     result = compare(
-        network.series,
+        network.table,
         weights=network.weights,
         horizon=args.horizon,
         cv=args.folds,
@@ -24,6 +24,8 @@ def run(args: Namespace, notes: list[str]) -> None:
         durations=args.durations,
         scoring=args.scoring,
         time_budget=args.time_budget,
+        holidays=read_holidays(args),
+        exog=network.exog,
         progress=sys.stderr.isatty(),
     )
     n_rows, n_series = network.series.shape

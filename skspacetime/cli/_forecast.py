@@ -14,7 +14,8 @@ from skspacetime._core.table import as_table
 from skspacetime._core.time_kinds import as_time
 from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.baselines import NaiveForecaster
-from skspacetime.cli._inputs import Network, read_network
+from skspacetime.boosting import BoostedForecaster
+from skspacetime.cli._inputs import Network, read_holidays, read_network
 from skspacetime.cli._outputs import check_destination, write_csv
 from skspacetime.cli._parser import UsageError
 from skspacetime.compose import make_trend_forecaster
@@ -33,10 +34,11 @@ def run(args: Namespace, notes: list[str]) -> None:
         steps = read_request(times, begin_history(as_table(network.series), False)[0]).reach
     # Each value becomes a line of text, which takes far more memory than the number.
     check_cells(f"steps={steps}", steps, network.series.shape[1], 50)
-    model = choose_model(args, network, steps).fit(network.series)
+    ahead = network.exog_ahead()
+    model = choose_model(args, network, steps).fit(network.table)
     open_times = model.next_times(steps)
     wanted = open_times if args.skip_closed else steps if times is None else times
-    table = forecast_table(model, wanted, coverage)
+    table = forecast_table(model, wanted, coverage, ahead)
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]
         table[bounded] = table[bounded].clip(lower=0)
@@ -56,8 +58,9 @@ def run(args: Namespace, notes: list[str]) -> None:
         notes.append(f"The forecast comes from {', '.join(parts)}.")
 
 
-def forecast_table(model: Any, wanted: Any, coverage: float) -> pd.DataFrame:
-    centre, (lower, upper) = model.forecast(wanted), model.forecast_interval(wanted, coverage)
+def forecast_table(model: Any, wanted: Any, coverage: float, exog: Any = None) -> pd.DataFrame:
+    centre = model.forecast(wanted, exog)
+    lower, upper = model.forecast_interval(wanted, coverage, exog)
     when = "time" if isinstance(centre.index, pd.DatetimeIndex) else "row"
     return pd.DataFrame(
         {
@@ -85,13 +88,21 @@ def choose_model(args: Namespace, network: Network, steps: int) -> Any:
     rows = training_rows(as_table(network.series))
     season = find_season(args.season, rows)
     horizon = max(min(steps, _LONGEST_TUNED_LEAD, len(network.series) // 20), 1)
+    point = "mean" if args.scoring == "rmse" else "median"
+    holidays, exog = read_holidays(args), network.exog
+    for flag, value, models in (("holidays", holidays, ()), ("exog", exog, ("starima",))):
+        if value is not None and args.model not in ("auto", "boosted", *models):
+            raise UsageError(f"--model {args.model} cannot use --{flag}")
+    if args.model == "boosted":
+        known = {"holidays": holidays, "exog": exog, "point": point}
+        return BoostedForecaster(network.weights, season, horizon, args.jobs, **known)
     if args.model == "naive":
         return NaiveForecaster()
     if args.model == "trend":
         periods = likely_periods(season, rows)
-        return make_trend_forecaster(min(periods, default=1), weekly=bool(periods))
+        return make_trend_forecaster(min(periods, default=1), weekly=bool(periods), point=point)
     if args.model == "starima":
-        return AutoSTARIMA(network.weights, season, horizon, args.jobs)
+        return AutoSTARIMA(network.weights, season, horizon, args.jobs, exog=exog)
     return AutoForecaster(
         network.weights,
         season,
@@ -99,4 +110,6 @@ def choose_model(args: Namespace, network: Network, steps: int) -> Any:
         args.jobs,
         scoring=args.scoring,
         time_budget=args.time_budget,
+        holidays=holidays,
+        exog=exog,
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from skspacetime._core.params import list_some
 from skspacetime.cli._parser import FILE_OPTIONS, UsageError
 from skspacetime.cli._screening import note, note_oddities, without_empty_columns
 from skspacetime.datasets import make_nine_cell_network, read_coordinates, read_edges, read_series
@@ -21,6 +22,25 @@ class Network:
     series: pd.DataFrame
     weights: Any = None
     coordinates: pd.DataFrame | None = None
+    covariates: pd.DataFrame | None = None  # they may run on beyond the series
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.series if self.covariates is None else self.series.join(self.covariates)
+
+    @property
+    def exog(self) -> list[Any] | None:
+        return None if self.covariates is None else list(self.covariates)
+
+    def exog_ahead(self) -> pd.DataFrame | None:
+        if self.covariates is None:
+            return None
+        if len(self.covariates) == len(self.series):
+            raise ValueError(
+                "To forecast with --exog, end FILE with a row for each step, in which the "
+                "covariates have values and the series are empty."
+            )
+        return self.covariates.iloc[len(self.series) :]
 
 
 def read_table(path: str | list[str], args: Namespace) -> pd.DataFrame:
@@ -42,12 +62,50 @@ def read_network(args: Namespace) -> Network:
     if args.jobs == 0:
         raise UsageError("--jobs must not be 0")
     if not args.file:
-        refuse_without_file(args, "edges", "coords")
+        refuse_without_file(args, "edges", "coords", "exog")
         return Network("a simulated network of nine cells", *make_nine_cell_network(random_state=0))
-    table, weights, coordinates = read_table(args.file, args), None, None
+    table, covariates = _without_covariates(args)
     series = without_empty_columns(table)
     if not getattr(args, "durations", False):
         note_oddities(series)
+    name = Path(args.file[0]).name + " and more" * (len(args.file) > 1)
+    return Network(name, series, *read_links(args, table, series), covariates)
+
+
+def read_holidays(args: Namespace) -> Any:
+    if args.holidays is None or len(args.holidays) > 1:
+        return args.holidays
+    if (path := Path(args.holidays[0])).is_file():
+        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+        cells = [re.split(r"[,;\t]", line)[0].strip(' "') for line in lines if line.strip()]
+        has_header = bool(cells) and not any(map(str.isdigit, cells[0]))
+        if not cells[has_header:]:
+            raise ValueError(f"{path} lists no holidays. Write one date on each line.")
+        return cells[has_header:]
+    return args.holidays[0]
+
+
+def _without_covariates(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    if not args.exog:
+        return read_table(args.file, args), None
+    columns = args.columns and list(dict.fromkeys([*args.columns, *args.exog]))
+    table = read_table(args.file, Namespace(**vars(args) | {"columns": columns}))
+    if absent := [name for name in args.exog if name not in table.columns.astype(str)]:
+        raise ValueError(
+            f"--exog names {list_some(absent)}, but FILE has {list_some(table.columns)}."
+        )
+    is_known = table.columns.astype(str).isin(args.exog)
+    if is_known.all():
+        raise ValueError("--exog names every column of FILE, which leaves nothing to forecast.")
+    series = table.loc[:, ~is_known]
+    return series.loc[: series.last_valid_index()], table.loc[:, is_known]
+
+
+def read_links(
+    args: Namespace, table: pd.DataFrame, series: pd.DataFrame
+) -> tuple[Any, pd.DataFrame | None]:
+    """The weights and coordinates of the ``series``, which are the columns of the table in use."""
+    weights = coordinates = None
     if args.coords:
         coordinates = _read_plain(read_coordinates, args.coords, "site,latitude,longitude")
     if args.edges:
@@ -60,9 +118,7 @@ def read_network(args: Namespace) -> Network:
         weights = weights_from_edges(edges, series.columns, directed=not args.undirected)
     elif args.coords:
         weights = weights_from_coordinates(coordinates, series.columns)
-    return Network(
-        Path(args.file[0]).name + " and more" * (len(args.file) > 1), series, weights, coordinates
-    )
+    return weights, coordinates
 
 
 def refuse_without_file(args: Namespace, *names: str) -> None:

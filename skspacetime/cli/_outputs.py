@@ -21,7 +21,10 @@ def check_destination(path: str | None, args: Namespace) -> None:
         raise ValueError(f"{path} is a folder; give the name of a file to write.")
     if not target.parent.is_dir():
         raise ValueError(f"Cannot write {path}: the folder {target.parent} does not exist.")
-    others = [getattr(args, name, None) for name in ("edges", "coords", "volume")]
+    others = [
+        getattr(args, name, None) for name in ("edges", "coords", "volume", "capacity", "groups")
+    ]
+    others += getattr(args, "holidays", None) or []
     for source in [*others, *args.file, *(match for name in args.file for match in glob(name))]:
         if source and target.exists() and Path(source).exists() and target.samefile(source):
             raise ValueError(f"Writing {path} would overwrite the input; choose another name.")

@@ -60,6 +60,12 @@ def build_parser() -> argparse.ArgumentParser:
             "load.csv --steps 48 --output forecast.csv",
         ),
         (
+            "capacity",
+            _capacity_flags,
+            "say how much each site will need, and where it may run out",
+            "load.csv --steps 24 --capacity 900 --output plan.csv --report plan.html",
+        ),
+        (
             "congestion",
             _congestion_flags,
             "find episodes of congestion and model how long they last",
@@ -98,7 +104,7 @@ def _compare_flags(command: argparse.ArgumentParser) -> None:
     add("--report", metavar="OUT.html", help="also write a self-contained report")
     add("--folds", type=int, metavar="N", help="how many folds (default: 3)")
     add("--durations", action="store_true", help="the rows are events, the values their durations")
-    _search_flags(command)
+    _search_flags(command, "crps")
 
 
 def _forecast_flags(command: argparse.ArgumentParser) -> None:
@@ -112,6 +118,21 @@ def _forecast_flags(command: argparse.ArgumentParser) -> None:
         "--times", nargs="+", metavar="TIME", help="forecast these, such as 2024-05-06T08:00"
     )
     _answer_flags(command)
+
+
+def _capacity_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--steps", type=int, default=24, metavar="N", help="rows to plan for (default: 24)")
+    add("--skip-closed", action="store_true", help="count only steps at times that FILE has")
+    add(
+        "--capacity", metavar="X|FILE", help="the most a site can serve; or a file of site,capacity"
+    )
+    add("--budget", type=float, metavar="X", help="a capacity to share among the sites")
+    add("--groups", metavar="FILE", help="site,group: plan for each group's total too")
+    add("--risk", type=float, default=0.05, metavar="SHARE", help="of needing more (default: 0.05)")
+    add("--output", metavar="OUT.csv", help="write the whole plan")
+    add("--report", metavar="OUT.html", help="write a self-contained report with fan charts")
+    _model_flags(command)
 
 
 def _watch_flags(command: argparse.ArgumentParser) -> None:
@@ -138,25 +159,45 @@ def _answer_flags(command: argparse.ArgumentParser) -> None:
     add(
         "--coverage", type=float, default=0.95, metavar="SHARE", help="of intervals (default: 0.95)"
     )
-    add(
+    _model_flags(command)
+
+
+def _model_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
         "--model",
-        choices=["auto", "starima", "trend", "naive"],
+        choices=["auto", "boosted", "starima", "trend", "naive"],
         default="auto",
-        help="a cross-validated blend (the default), AutoSTARIMA, SSA with NLMS, or the last value",
+        help="a blend (the default), boosted trees, AutoSTARIMA, SSA with NLMS, or the last value",
     )
     _search_flags(command)
 
 
-def _search_flags(command: argparse.ArgumentParser) -> None:
+def _search_flags(command: argparse.ArgumentParser, *more_scorings: str) -> None:
     add = command.add_argument
     add("--season", type=int, metavar="N", help="rows per day; 1 for no cycle (default: inferred)")
     add(
         "--scoring",
-        choices=["mae", "rmse"],
+        choices=["mae", "rmse", *more_scorings],
         help="what to judge by (default: mae; rmse if most values are 0)",
     )
     add("--time-budget", type=float, metavar="SECONDS", help="start no further fit after this")
     add("--jobs", type=int, metavar="N", help="fits to run at once; -1 for all cores (default: 1)")
+    add(
+        "--holidays",
+        nargs="+",
+        metavar="WHEN",
+        help="a calendar such as ES-MD, dates such as 2024-12-25, or a file with one on each line",
+    )
+    add(
+        "--exog",
+        nargs="+",
+        metavar="NAME",
+        help="columns that are covariates; to forecast, FILE ends in rows that hold only them",
+    )
+    _network_flags(command)
+
+
+def _network_flags(command: argparse.ArgumentParser) -> None:
     network = command.add_argument_group("the network")
     network.add_argument(
         "--edges", metavar="FILE", help="source,target[,weight]: source feeds target"

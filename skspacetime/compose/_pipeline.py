@@ -13,6 +13,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, check_memory
 
+from skspacetime._core.dependence import Dependence, learn_from_errors
 from skspacetime._core.estimator import Located, refitting, rows_are_events
 from skspacetime._core.grid import with_gaps
 from skspacetime._core.in_kind import in_kind
@@ -29,12 +30,14 @@ from skspacetime._core.links import (
     undo_ahead,
     warn_of_flaws,
 )
+from skspacetime._core.params import check_choice
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import Table, as_tables, column_means, wrap
 from skspacetime._core.timeline import index_at
 from skspacetime._core.transformer import Undo
 from skspacetime._core.typing import Array, Data, State
+from skspacetime._core.wrapper import dependence_of
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.screened import ScreenedForecaster
 
@@ -74,12 +77,15 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
         Where to cache fitted transformers.
     verbose : bool, default=False
         Print the time taken to fit each step.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         The forecaster's, taken back through the steps; or :ref:`calibrated <intervals>` on the
-        pipeline's own errors.
+        pipeline's own errors; or that if there are rows enough.
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
         stay at or above zero where the data do.
+    point : {"median", "mean"}, default="median"
+        Taken back through a curved step such as a logarithm, a forecast is a median, and totals run
+        low. "mean" adds the mean of the calibrated errors.
 
     Attributes
     ----------
@@ -116,10 +122,12 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
         verbose: bool = False,
         intervals: str = "own",
         screen_faults: bool = False,
+        point: str = "median",
     ) -> None:
         super().__init__(steps, transform_input=transform_input, memory=memory, verbose=verbose)
         self.intervals = intervals
         self.screen_faults = screen_faults
+        self.point = point
 
     @property
     def horizon(self) -> int:  # type: ignore[override]
@@ -154,6 +162,7 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
             self.steps[key],
             intervals=self.intervals,
             screen_faults=bool(self.screen_faults),
+            point=self.point,
             **options,
         )
 
@@ -207,6 +216,21 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
         periods = (getattr(step, "period", None) for _, step in self.steps)
         return next((period for period in periods if not isinstance(period, str | None)), None)
 
+    def _shifts_to_mean(self) -> bool:
+        if (
+            check_choice("point", self.point, ("median", "mean")) == "mean"
+            and self._rows_are_events
+        ):
+            raise ValueError("point='mean' is for series on a grid of time, not for durations.")
+        return self.point == "mean"
+
+    def _twin_params(self) -> dict[str, Any]:
+        return {"point": "median"}
+
+    def _dependence(self) -> Dependence:
+        # Steps that go column by column leave it much as the forecaster found it.
+        return dependence_of(self[-1]) if self._dependence_ is None else self._dependence_
+
     def _fit_located(self, located: Located, params: Any = None) -> State:
         self._means_ = column_means(located.table.values)
         self._fit_steps(self._entering(located.table), params)
@@ -229,6 +253,7 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
             errors_out = tables[depth + 1].values - predicted
             predicted = undos[depth](predicted)
             calibrate_link(link, tables[depth].values - predicted, errors_out)
+        self._dependence_ = learn_from_errors((table.values - predicted)[:, self.series_columns_])
 
     def _fit_steps(self, table: Table, params: dict[str, dict[str, Any]]) -> None:
         fit_cached, steps = check_memory(self.memory).cache(fit_link), dict(self.steps)

@@ -13,14 +13,15 @@ def make_trend_forecaster(
     *,
     weekly: bool = True,
     residual: bool = True,
-    intervals: str = "own",
+    intervals: str = "auto",
     screen_faults: bool = True,
+    point: str = "median",
 ) -> ForecastPipeline:
     """The load forecaster of Tzagkarakis, Papadopouli and Tsakalides, without look-ahead.
 
     Its steps are "boxcox", which damps spikes; "seasonal", which removes a slowly adapting
     profile; "ssa", which splits what is left into trend and residual; and "nlms", which forecasts
-    them. It aims at the median, so at a low absolute error.
+    them. It aims at the median, so at a low absolute error; for totals, ask for means.
 
     Parameters
     ----------
@@ -32,9 +33,9 @@ def make_trend_forecaster(
         Correct the daily profile by a weekly one, given at least two weeks of training rows.
     residual : bool, default=True
         Forecast the residual too. With False only the trend is forecast, as in the paper.
-    intervals : {"own", "calibrated"}, default="own"
-        As for :class:`NLMSForecaster`.
+    intervals : {"auto", "calibrated", "own"}, default="auto"
     screen_faults : bool, default=True
+    point : {"median", "mean"}, default="median"
         As for :class:`ForecastPipeline`.
 
     Returns
@@ -59,7 +60,9 @@ def make_trend_forecaster(
             ("boxcox", BoxCox(bounds=(0.0, 1.0))),
             ("seasonal", seasonal),
             ("ssa", SSATransformer(3 * period, 1, output=output)),
-            ("nlms", NLMSForecaster(horizon=horizon, intervals=intervals)),
+            ("nlms", NLMSForecaster(horizon=horizon)),
         ],
+        intervals=intervals,
         screen_faults=screen_faults,
+        point=point,
     )

@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core import timeline as tl
+from skspacetime._core.dependence import Dependence
 from skspacetime._core.estimator import Located, rewound, rows_are_events
 from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.forecaster import BaseForecaster
@@ -22,6 +23,7 @@ from skspacetime._core.summary import Summary
 from skspacetime._core.table import Table, as_table
 from skspacetime._core.typing import Array, Data, State
 from skspacetime._core.unwrapping import model_horizon
+from skspacetime._core.wrapper import dependence_of
 from skspacetime._series.faults import without_faults
 from skspacetime._series.screen import find_cycle
 from skspacetime.exceptions import DataWarning
@@ -348,6 +350,14 @@ class LiveForecaster(BaseForecaster):
         answers[2:, :, dead] = np.maximum(answers[2:, :, dead], watch["last"][dead])
         answers[0][:, dead] = watch["last"][dead]
         return answers
+
+    def _dependence(self) -> Dependence:
+        """That of the founding sites. A later one moves with them as their mean site does."""
+        group = self._feeds_[-1]["groups"][0]
+        founders = dependence_of(group["model"])
+        loadings = np.tile(founders["loadings"].mean(axis=0), (self.n_features_in_, 1))
+        loadings[group["sites"]] = founders["loadings"]
+        return founders | {"loadings": loadings}
 
     def _rolling(self, located: Located) -> Array:
         return self._ask_rolling(located)[0]

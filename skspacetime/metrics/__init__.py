@@ -1,7 +1,7 @@
 """Error measures, and scorers that bring them and the forecast tests to scikit-learn."""
 
 from skspacetime._core.exports import publish
-from skspacetime.metrics._errors import e1, e2, mae, mape, rmse
+from skspacetime.metrics._errors import e1, e2, mae, mape, mase, rmse
 from skspacetime.metrics._refit import BestPassing
 from skspacetime.metrics._scorers import Scorer, get_scorer, get_scorers
 from skspacetime.metrics._scores import get_scorer_names, score_forecast
@@ -16,6 +16,7 @@ __all__ = [
     "get_scorers",
     "mae",
     "mape",
+    "mase",
     "rmse",
     "score_forecast",
 ]

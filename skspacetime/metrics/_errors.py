@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skspacetime._core.frames import plain
-from skspacetime._core.params import check_choice
+from skspacetime._core.grid import rows_on_grid
+from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.sites import count, filled, matched_tables, medians, safe_divide, site_chunks
-from skspacetime._core.table import row_weights
+from skspacetime._core.table import as_table, column_means, row_weights
 from skspacetime._core.typing import Array, Data
 
 
@@ -71,6 +72,42 @@ def mape(
     return _power_mean(
         lambda seen, said: _relative(said, seen), 1, observed, forecast, per_site, sample_weight
     )
+
+
+def mase(
+    observed: Data,
+    forecast: Data,
+    *,
+    history: Data = None,
+    season: int = 1,
+    per_site: bool = False,
+    sample_weight: Data = None,
+) -> Data:
+    """The mean over sites of the MAE, divided by the site's mean absolute change over a season.
+
+    Parameters
+    ----------
+    observed, forecast, per_site, sample_weight
+        As in :func:`mae`. A site that never changes is left out.
+    history : array-like, optional
+        The rows whose changes set the scale, usually the training rows. By default ``observed``.
+    season : int, default=1
+        The rows over which a change is taken.
+    """
+    season = check_int("season", season)
+    errors = mae(observed, forecast, per_site=True, sample_weight=sample_weight)
+    past = observed if history is None else history
+    if hasattr(errors, "index") and set(getattr(past, "columns", ())) >= set(errors.index):
+        past = past[errors.index]
+    values = rows_on_grid(as_table(past, "history"))[0].values
+    if values.shape[1] != np.size(errors) or len(values) <= season:
+        raise ValueError(
+            f"MASE needs more than season={season} rows of the same {np.size(errors)} site(s) to "
+            f"scale by; got shape {values.shape}."
+        )
+    usual = column_means(abs(values[season:] - values[:-season]))
+    scaled = errors / np.where(usual > 0, usual, np.nan)
+    return scaled if per_site else float(pd.Series(np.ravel(scaled)).mean())
 
 
 def e1(trend: Data, forecast: Data, *, per_site: bool = False) -> Data:

@@ -2,15 +2,27 @@
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from skspacetime._core.interval_losses import (
+    DISTRIBUTIONAL,
+    crps_losses,
+    hits,
+    interval_losses,
+    pinball_losses,
+)
 from skspacetime._core.likelihood import LOG_LIKELIHOOD, log_likelihoods
 from skspacetime._core.own_rows import (
+    Ask,
     as_model_reads,
+    ask_inner,
+    both_bounds,
+    has_intervals,
     own_truth,
     predict_own_rows,
     require_own_units,
@@ -42,11 +54,14 @@ class Scorer:
     alpha: float = 0.05
     horizon: int | None = None
     season: int | None = None
+    quantile: float = 0.9
+    coverage: float = 0.95
 
     def __post_init__(self) -> None:
         check_choice("name", self.name, get_scorer_names())
         check_choice("measure", self.measure, MEASURES)
-        check_float("alpha", self.alpha, 0, 1)
+        for name in ("alpha", "quantile", "coverage"):
+            check_float(name, getattr(self, name), 0, 1)
         if self.blocks is not None and not (isinstance(self.blocks, str) and self.blocks == "auto"):
             check_int("blocks", self.blocks, 2, 100_000_000)
         for name in ("horizon", "season"):
@@ -59,8 +74,10 @@ class Scorer:
         """Score the fitted ``estimator`` on ``X``, against ``y`` or else against ``X`` itself."""
         X, y = as_model_reads(estimator, X, y)
         if self.name == LOG_LIKELIHOOD:
-            return _mean_log_likelihood(estimator, X, sample_weight)
+            return _weighted_mean(log_likelihoods(estimator, X), sample_weight)
         observed, forecast = self._observed_and_forecast(estimator, X, y)
+        if self.name in DISTRIBUTIONAL:
+            return self._score_distribution(estimator, X, y, observed, sample_weight)
         dated = y if hasattr(y, "iloc") else X
         return score_forecast(
             pd.DataFrame(observed, dated.index) if hasattr(dated, "iloc") else observed,
@@ -73,6 +90,35 @@ class Scorer:
             season=self.season,
             sample_weight=sample_weight,
         )[self.name]
+
+    def _score_distribution(
+        self, estimator: Any, X: Data, y: Data, observed: Array, sample_weight: Data
+    ) -> float:
+        if not has_intervals(estimator):
+            raise TypeError(
+                f"{self.name!r} needs a forecaster with intervals, and {type(estimator).__name__} "
+                "has none. LagRegressor makes one of any regressor."
+            )
+        truth = own_truth(estimator, X) if y is None else y
+
+        def answer(ask: Ask) -> Array:
+            said = (predict_own_rows if y is None else ask_inner)(estimator, X, ask)
+            return matched_tables(y=truth, prediction=said)[1]
+
+        bounds = partial(both_bounds, answer)
+        if self.name == "coverage":
+            share = _weighted_mean(hits(observed, bounds, self.coverage), sample_weight)
+            return 0.0 - abs(share - self.coverage)
+        if self.name == "pinball" and self.quantile == 0.5:
+            losses = abs(observed - answer(lambda m, rows: m.predict_quantile(rows, 0.5))) / 2
+        elif self.name == "pinball":
+            end = bounds(abs(2 * self.quantile - 1))[self.quantile > 0.5]
+            losses = pinball_losses(observed, end, self.quantile)
+        elif self.name == "crps":
+            losses = crps_losses(observed, bounds)
+        else:
+            losses = interval_losses(observed, bounds, self.coverage)
+        return 0.0 - _weighted_mean(losses, sample_weight)
 
     def get_metadata_routing(self) -> MetadataRequest:
         """With scikit-learn's metadata routing on, ask for ``sample_weight`` if it can be used."""
@@ -109,14 +155,14 @@ class Scorer:
         return observed, forecast
 
 
-def _mean_log_likelihood(estimator: Any, X: Data, sample_weight: Data) -> float:
-    logliks = log_likelihoods(estimator, X)
-    weight = ~np.isnan(logliks) * (
-        1.0 if sample_weight is None else row_weights(sample_weight, len(logliks))
+def _weighted_mean(values: Array, sample_weight: Data) -> float:
+    values = values.reshape(len(values), -1)
+    weight = ~np.isnan(values) * (
+        1.0 if sample_weight is None else row_weights(sample_weight, len(values))
     )
     if not weight.any():
         raise ValueError("There is no observed value to score.")
-    return float(np.average(logliks[weight > 0], weights=weight[weight > 0]))
+    return float(np.average(values[weight > 0], weights=weight[weight > 0]))
 
 
 def get_scorer(
@@ -127,6 +173,8 @@ def get_scorer(
     alpha: float = 0.05,
     horizon: int | None = None,
     season: int | None = None,
+    quantile: float = 0.9,
+    coverage: float = 0.95,
 ) -> Scorer:
     """A scorer for ``scoring=``, of any scikit-learn regressor. Greater is always better.
 
@@ -139,13 +187,16 @@ def get_scorer(
         One of :func:`get_scorer_names`:
 
         - errors, negated and pooled over sites: "mae", "rmse", "mape", "mape_forecast", "e2";
+          and "mase", as :func:`mase` on the scored rows;
         - tests for a fault: "sign", "rank_sum", "signed_rank", "siegel_tukey", "runs",
           "serial_correlation", "constant_variance";
         - tests for skill: "rank_correlation", "rank_correlation_diff", "direction",
           "direction_last", "pesaran_timmermann";
         - whether its absolute errors are below the naive forecast's, row by row, which counts as
           skill: "beats_naive_sign", "beats_naive_signed_rank";
-        - "log_likelihood", the mean of the model's ``score_samples``, in the units of ``X``.
+        - "log_likelihood", the mean of the model's ``score_samples``, in the units of ``X``;
+        - for a forecaster with intervals, the negated losses "pinball", "crps" and
+          "interval_score"; and "coverage", minus the distance of the share inside from the nominal.
     measure : {"effect", "pvalue", "pass_rate", "guarded"}, default="effect"
         What a test reports, as a mean over sites and blocks; errors and the likelihood ignore it.
         For a fault: minus the absolute effect size, the p-value, or the share not rejected. For
@@ -164,6 +215,11 @@ def get_scorer(
         How many rows ahead the model forecasts; by default its own ``horizon``, or 1.
     season : int, optional
         For the "beats_naive" scores, repeat the value of so many rows earlier, not the last one.
+        For "mase", take changes over so many rows.
+    quantile : float, default=0.9
+        For "pinball".
+    coverage : float, default=0.95
+        For "interval_score" and "coverage".
 
     Returns
     -------
@@ -177,7 +233,16 @@ def get_scorer(
     >>> get_scorer("mae")(model, [5.0, 7.0, 9.0])
     -2.0
     """
-    return Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon, season=season)
+    return Scorer(
+        name,
+        measure,
+        blocks=blocks,
+        alpha=alpha,
+        horizon=horizon,
+        season=season,
+        quantile=quantile,
+        coverage=coverage,
+    )
 
 
 def get_scorers(
@@ -188,6 +253,8 @@ def get_scorers(
     alpha: float = 0.05,
     horizon: int | None = None,
     season: int | None = None,
+    quantile: float = 0.9,
+    coverage: float = 0.95,
 ) -> dict[str, Scorer]:
     """A dict of scorers for ``scoring=``, which predict once per fold between them.
 
@@ -197,7 +264,7 @@ def get_scorers(
         By default those of Clark's study and the absolute error: "mae", "rmse", "mape", "sign",
         "rank_sum", "signed_rank", "siegel_tukey", "rank_correlation", "rank_correlation_diff",
         "direction" and "runs".
-    measure, blocks, alpha, horizon, season
+    measure, blocks, alpha, horizon, season, quantile, coverage
         As in :func:`get_scorer`.
 
     Returns
@@ -219,7 +286,16 @@ def get_scorers(
     {'window': 8}
     """
     scorers = [
-        Scorer(name, measure, blocks=blocks, alpha=alpha, horizon=horizon, season=season)
+        Scorer(
+            name,
+            measure,
+            blocks=blocks,
+            alpha=alpha,
+            horizon=horizon,
+            season=season,
+            quantile=quantile,
+            coverage=coverage,
+        )
         for name in listed(names)
     ]
     return {scorer.name: scorer for scorer in scorers}

@@ -9,13 +9,14 @@ import pandas as pd
 
 from skspacetime._core.frames import plain
 from skspacetime._core.grid import rows_on_grid
+from skspacetime._core.interval_losses import DISTRIBUTIONAL
 from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime._core.params import check_choice, check_float, check_int
 from skspacetime._core.sites import count, filled, matched_tables, usual_error
 from skspacetime._core.table import Table
 from skspacetime._core.time_blocks import block_codes, calendar_days, split_blocks
 from skspacetime._core.typing import Array, Data
-from skspacetime.metrics._errors import e2, mae, mape, rmse
+from skspacetime.metrics._errors import e2, mae, mape, mase, rmse
 from skspacetime.metrics._tests import TESTS, ForecastTest
 from skspacetime.stats import HypothesisResult
 
@@ -37,6 +38,7 @@ ERRORS: dict[str, Callable[..., float]] = {
     "mape": mape,
     "mape_forecast": partial(mape, denominator="forecast"),
     "e2": e2,
+    "mase": mase,
 }
 _DEFAULT_NAMES = (
     "mae",
@@ -55,7 +57,7 @@ _DEFAULT_NAMES = (
 
 def get_scorer_names() -> list[str]:
     """Every name that :func:`get_scorer` accepts."""
-    return [*ERRORS, *TESTS, LOG_LIKELIHOOD]
+    return [*ERRORS, *TESTS, LOG_LIKELIHOOD, *DISTRIBUTIONAL]
 
 
 def listed(names: str | Iterable[str] | None) -> list[str]:
@@ -86,7 +88,7 @@ def score_forecast(
     observed, forecast : array-like of shape (time,) or (time, sites)
         A value that is missing in either is skipped.
     names : str or list of str, optional
-        Any of :func:`get_scorer_names` but "log_likelihood"; by default those of
+        Any of :func:`get_scorer_names` that needs no model; by default those of
         :func:`get_scorers`.
     measure : {"effect", "pvalue", "pass_rate", "guarded"}, default="effect"
         As in :func:`get_scorer`.
@@ -116,6 +118,8 @@ def score_forecast(
     if LOG_LIKELIHOOD in names:
         raise ValueError('A likelihood needs the model: use get_scorer("log_likelihood").')
     for name in names:
+        if name in DISTRIBUTIONAL:
+            raise ValueError(f"{name!r} needs the model's intervals: use get_scorer({name!r}).")
         check_choice("name", name, [*ERRORS, *TESTS])
     check_choice("measure", measure, MEASURES)
     check_float("alpha", alpha, 0, 1)
@@ -125,7 +129,8 @@ def score_forecast(
         require_weighable(names, measure)
     seen, said = matched_tables(observed=observed, forecast=forecast)
     weighted = {} if sample_weight is None else {"sample_weight": sample_weight}
-    scores = {name: 0.0 - ERRORS[name](seen, said, **weighted) for name in names if name in ERRORS}
+    errors = ERRORS | {"mase": partial(_mase_on_grid, observed=observed, season=season)}
+    scores = {name: 0.0 - errors[name](seen, said, **weighted) for name in names if name in ERRORS}
     if tests := [name for name in names if name in TESTS]:
         index = observed.index if isinstance(observed, pd.Series | pd.DataFrame) else None
         seen, said = seen.reshape(len(seen), -1), said.reshape(len(said), -1)
@@ -152,6 +157,11 @@ def score_forecast(
             error, guard = ERRORS[kind](seen, said, **weighted), _GUARD * (kind == "mae")
             scores |= {name: 0.0 - error * (1 + guard * scores[name]) for name in tests}
     return {name: scores[name] for name in names}
+
+
+def _mase_on_grid(seen: Array, said: Array, observed: Data, season: int, **weighted: Data) -> float:
+    history = pd.DataFrame(seen, observed.index) if hasattr(observed, "iloc") else seen
+    return mase(seen, said, history=history, season=season, **weighted)
 
 
 def takes_weights(name: str, measure: str) -> bool:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,14 @@ from skspacetime.baselines import (
 )
 
 NAIVE = "Naive (last value)"
+BOOSTED = "BoostedForecaster"
+
+_BOOSTER_FOR_VERDICTS: dict[str, Any] = {"max_samples": 50_000, "max_iter": 40}
+_BOOSTER_FOR_SHARES: dict[str, Any] = {"max_samples": 150_000, "max_iter": 120}
 
 _LEAST_VALUES_TO_BOOST = 1000
 _LEAST_EVENTS_FOR_REGIMES = 150
+_LEAST_ROWS_FOR_MANY_RECIPES = 4000  # it stores as much as 6,000 rows of each site
 
 
 def naive_forecasters(periods: tuple[int, ...], horizon: int) -> dict[str, Any]:
@@ -29,29 +35,69 @@ def naive_forecasters(periods: tuple[int, ...], horizon: int) -> dict[str, Any]:
     return {NAIVE: NaiveForecaster(horizon=horizon), **seasonal}
 
 
-def default_forecasters(rows: Rows, weights: Any, season: Any, horizon: int) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Brief:
+    """What the default candidates are told."""
+
+    weights: Any
+    season: Any
+    horizon: int
+    holidays: Any = None
+    exog: Any = None
+    point: str = "median"
+    to_be_stored: bool = False  # and so without another library's model
+    is_sample: bool = False  # of a large network
+
+
+def default_forecasters(rows: Rows, brief: Brief) -> dict[str, Any]:
     """Cheapest first, as a time budget cuts from the end. ``rows`` is the shortest training set."""
     from sklearn.ensemble import HistGradientBoostingRegressor
 
+    from skspacetime.boosting import BoostedForecaster
     from skspacetime.compose import make_trend_forecaster
     from skspacetime.starima import AutoSTARIMA, STARIMAForecaster
 
+    weights, season, horizon, exog = brief.weights, brief.season, brief.horizon, brief.exog
     periods = likely_periods(season, rows)
     models = naive_forecasters(periods, horizon)
     models["Moving average (4)"] = MovingAverageForecaster(4, horizon)
     models["AR(1) on log differences"] = LogDifferenceForecaster(horizon)
-    models["STARIMA (2,0,0)"] = STARIMAForecaster(weights, (2, 0, 0), horizon=horizon)
+    models["STARIMA (2,0,0)"] = STARIMAForecaster(weights, (2, 0, 0), horizon=horizon, exog=exog)
 
-    models["AutoSTARIMA"] = AutoSTARIMA(weights, season, horizon)
-    if len(rows) >= 50:
+    models["AutoSTARIMA"] = AutoSTARIMA(weights, season, horizon, exog=exog)
+    if len(rows) >= (_LEAST_ROWS_FOR_MANY_RECIPES if brief.is_sample else 50):
         day = min(periods, default=1)
-        models["SSA and NLMS"] = make_trend_forecaster(day, horizon, weekly=bool(periods))
-    if len(rows) >= 50 and np.isfinite(rows.values).sum() >= _LEAST_VALUES_TO_BOOST:
+        options: dict[str, Any] = {"weekly": bool(periods), "point": brief.point}
+        models["SSA and NLMS"] = make_trend_forecaster(day, horizon, **options)
+    can_boost = len(rows) >= 50 and np.isfinite(rows.values).sum() >= _LEAST_VALUES_TO_BOOST
+    if can_boost and not brief.to_be_stored:
         seasonal = [lag for p in periods if 4 * p <= len(rows) for lag in (p - 1, p, p + 1)]
         booster = HistGradientBoostingRegressor(max_iter=60, early_stopping=False, random_state=0)
         lags = sorted({1, 2, 3, 4, 6, 12, *seasonal})
         models["Boosted lags"] = LagRegressor(booster, lags, horizon, max_samples=60_000)
+    if can_boost or brief.holidays is not None:
+        size = _BOOSTER_FOR_SHARES if brief.to_be_stored else _BOOSTER_FOR_VERDICTS
+        models[BOOSTED] = BoostedForecaster(
+            weights, season, horizon, point=brief.point, holidays=brief.holidays, exog=exog, **size
+        )
+    if brief.to_be_stored:  # its contest asks for no intervals
+        for name in models.keys() & {"SSA and NLMS", BOOSTED}:
+            models[name].set_params(intervals="own")
     return models
+
+
+def at_full_size(model: Any) -> Any:
+    """The default booster is judged at a fraction of its size, and so a little harshly."""
+    return clone(model).set_params(
+        **{k: type(model)().get_params()[k] for k in _BOOSTER_FOR_SHARES}
+    )
+
+
+def informed(model: Any, **known: Any) -> Any:
+    """With the holidays and covariates set wherever it takes them and has none."""
+    params = model.get_params()
+    given = {name: known.get(name.split("__")[-1]) for name in params if params[name] is None}
+    return model.set_params(**{name: value for name, value in given.items() if value is not None})
 
 
 def default_duration_models(rows: Rows, horizon: int) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from skspacetime._core.typing import Data
 from skspacetime.model_selection._comparison import Comparison
 from skspacetime.model_selection._contest import Contest, hold_contest
 from skspacetime.model_selection._folds import describe_error, fit_candidate
-from skspacetime.model_selection._leaderboard import Ranking, forecast_tests
+from skspacetime.model_selection._leaderboard import COVERAGES, Ranking, calibration, forecast_tests
 
 
 def compare(
@@ -28,6 +28,8 @@ def compare(
     alpha: float = 0.05,
     time_budget: float | None = None,
     progress: bool = False,
+    holidays: Any = None,
+    exog: Any = None,
 ) -> Comparison:
     """Cross-validate forecasters on the same folds, rank them and test their differences.
 
@@ -37,7 +39,8 @@ def compare(
     models : list or dict of estimators, optional
         Our forecasters, pipelines or searches that end in one, and sktime forecasters; a dict names
         them. One that fails, or is caught looking ahead, goes into ``failures``. By default: the
-        baselines, STARIMA, AutoSTARIMA, the SSA and NLMS recipe, and boosted lags.
+        baselines, STARIMA, AutoSTARIMA, the SSA and NLMS recipe, boosted lags, and a
+        :class:`BoostedForecaster` of a fraction of its full size.
     weights : matrix or list of matrices, optional
         For the default models.
     horizon : int, default=1
@@ -52,9 +55,10 @@ def compare(
     durations : bool, default=False
         The rows are events and the values their durations, so the default models are the ACD
         family, ranked by likelihood.
-    scoring : {"mae", "rmse", "log_likelihood"}, optional
+    scoring : {"mae", "rmse", "crps", "log_likelihood"}, optional
         What to rank and test by. The default is "mae"; or "rmse" if most values are zero, where MAE
-        would crown a forecast of zero; or "log_likelihood" for durations.
+        would crown a forecast of zero; or "log_likelihood" for durations. "crps" judges the whole
+        forecast distribution, by 20 of its quantiles.
     alpha : float, default=0.05
         The level of all tests.
     time_budget : float, optional
@@ -62,6 +66,11 @@ def compare(
         always refitted.
     progress : bool, default=False
         Show a progress bar.
+    holidays : dates, calendar or str, optional
+        As for :class:`BoostedForecaster`, and set on every model that takes them.
+    exog : list of labels or positions, optional
+        Columns of ``X`` that are covariates. They are not scored, and are set on every model that
+        takes them. Any other model treats them as series.
 
     Returns
     -------
@@ -91,12 +100,16 @@ def compare(
         time_budget=time_budget,
         durations=durations,
         progress=progress,
+        holidays=holidays,
+        exog=exog,
     )
     ranking, best = _rank_and_refit(contest, X, alpha)
     board = ranking.board
     observed, outcomes, horizon = contest.observed, contest.outcomes(), contest.plan.horizon
     predicted = {name: outcomes[name].predicted for name in board.index}
     board = board.join(forecast_tests(observed, predicted, "effect", horizon, alpha))
+    shares = calibration(observed.to_numpy(), outcomes).loc[board.index]
+    board["coverage"] = shares[COVERAGES[-1]]
     board["fit_seconds"] = [outcomes[name].fit_seconds for name in board.index]
     power = 2 if contest.scoring == "rmse" else 1
     values = observed.to_numpy()
@@ -123,6 +136,7 @@ def compare(
         best_naive=ranking.best_naive,
         n_blocks=ranking.n_blocks,
         n_days=ranking.n_days,
+        calibration=shares,
     )
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.likelihood import LOG_LIKELIHOOD
 from skspacetime.model_selection._candidates import NAIVE
 from skspacetime.model_selection._verdict import verdict
 from skspacetime.stats import FriedmanResult
@@ -34,6 +33,7 @@ class Comparison:
           ``1 - alpha`` interval that holds zero exactly if it is tied.
         - ``days_won``: the share of days (or else of blocks) on which it beats the best.
         - ``mean_rank``: Friedman's, over the blocks.
+        - ``coverage``: the share inside the 95% interval; and ``crps`` if ranked by it.
         - The effect scores of the nonparametric tests, and ``fit_seconds`` per fold.
     best_estimator_ : estimator
         The best model, fitted on all rows.
@@ -60,6 +60,8 @@ class Comparison:
         How many blocks of time the tests rest on.
     n_days : int or None
         How many days (without dates, cycles) the tested rows touch.
+    calibration : DataFrame
+        The share of the tested values inside each model's 50%, 80% and 95% intervals.
     """
 
     leaderboard: pd.DataFrame
@@ -77,6 +79,7 @@ class Comparison:
     best_naive: str = NAIVE
     n_blocks: int = 0
     n_days: int | None = None
+    calibration: pd.DataFrame | None = None
 
     @property
     def best_name(self) -> str:
@@ -105,7 +108,10 @@ class Comparison:
         return verdict(self)
 
     def _headline(self) -> pd.DataFrame:
-        columns = [LOG_LIKELIHOOD] * (self.scoring == LOG_LIKELIHOOD) + _HEADLINE + ["fit_seconds"]
+        columns = [self.scoring] * (self.scoring not in _HEADLINE) + _HEADLINE
+        if "coverage" in self.leaderboard and self.leaderboard["coverage"].notna().any():
+            columns.append("coverage")
+        columns.append("fit_seconds")
         return self.leaderboard[columns].rename_axis(None)
 
     def __repr__(self) -> str:

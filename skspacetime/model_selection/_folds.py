@@ -5,7 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from numbers import Integral
 from typing import Any
 
@@ -19,8 +19,17 @@ from skspacetime._core import timeline
 from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.frames import plain
 from skspacetime._core.grid import rows_on_grid
+from skspacetime._core.interval_losses import crps_losses, hits
 from skspacetime._core.likelihood import log_likelihoods
-from skspacetime._core.own_rows import predict_own_rows, require_own_units, rows_already_seen
+from skspacetime._core.own_rows import (
+    Ask,
+    ask_inner,
+    both_bounds,
+    has_intervals,
+    predict_own_rows,
+    require_own_units,
+    rows_already_seen,
+)
 from skspacetime._core.params import check_int
 from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.table import as_table, shaped_like
@@ -33,8 +42,11 @@ Fold = tuple[Array, Array]
 OUT_OF_TIME = "Not run: the time budget was spent."
 
 _TESTED_SHARE = 0.4
+_LONG_FOLD_SHARES, _ENOUGH_TESTED = (0.15, 0.3), 2000
+_LEAST_FOR_ONE_FOLD = 500  # rows
 _PROBED_ROWS = 40
-_MOST_ORIGINS = 16
+_FEWEST_ORIGINS, _MOST_ORIGINS, _ROWS_PER_ORIGIN = 12, 200, 3
+_PATH_CELLS = 1_000_000
 _MOST_REFITS = 200
 _MOST_FOLDS = 1000
 
@@ -48,6 +60,8 @@ class Plan:
     probe: bool = False  # for a look-ahead
     likelihood: bool = False
     reach: int = 0  # also forecast this many steps, from several origins
+    coverages: tuple[float, ...] = ()  # of intervals to check
+    crps: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,6 +72,8 @@ class Run:
     fit_seconds: float
     loglik: Array | None = None
     paths: Array | None = None  # (origins, steps, columns)
+    inside: Array | None = None  # (rows, columns, coverages), as booleans
+    crps: Array | None = None
 
 
 def make_folds(cv: Any, frame: pd.DataFrame) -> list[Fold]:
@@ -77,7 +93,14 @@ def make_folds(cv: Any, frame: pd.DataFrame) -> list[Fold]:
     return folds
 
 
-def _expanding_folds(frame: pd.DataFrame, n_folds: int) -> list[Fold]:
+def one_long_fold(frame: pd.DataFrame) -> list[Fold] | None:
+    """One fit that is rolled through all the tested rows, where there are enough to fit on."""
+    if (n_rows := frame.notna().any(axis=1).sum()) < _LEAST_FOR_ONE_FOLD:
+        return None
+    return _expanding_folds(frame, 1, float(np.clip(_ENOUGH_TESTED / n_rows, *_LONG_FOLD_SHARES)))
+
+
+def _expanding_folds(frame: pd.DataFrame, n_folds: int, share: float = _TESTED_SHARE) -> list[Fold]:
     """Counted in rows that hold a value, so that blank and absent rows give the same folds."""
     observed = np.flatnonzero(frame.notna().any(axis=1).to_numpy())
     if len(observed) < 2 * n_folds + 2:
@@ -85,7 +108,7 @@ def _expanding_folds(frame: pd.DataFrame, n_folds: int) -> list[Fold]:
             f"Too few rows: {n_folds} folds need at least {2 * n_folds + 2}, but X has "
             f"n_samples={len(observed)}."
         )
-    size = max(int(_TESTED_SHARE * len(observed)) // n_folds, 1)
+    size = max(int(share * len(observed)) // n_folds, 1)
     starts = range(len(observed) - n_folds * size, len(observed), size)
     return [
         (np.arange(observed[start - 1] + 1), observed[start : start + size]) for start in starts
@@ -109,7 +132,20 @@ def looks_forward(fold: Fold) -> bool:
 
 def origins_in(test: pd.DataFrame, reach: int) -> Array:
     """How many test rows are taken in before each multi-step forecast."""
-    return spread_evenly(_MOST_ORIGINS, max(len(test) - reach, 0))
+    most = min(_MOST_ORIGINS, len(test) // _ROWS_PER_ORIGIN, _PATH_CELLS // (reach * test.shape[1]))
+    return spread_evenly(max(most, _FEWEST_ORIGINS), max(len(test) - reach, 0))
+
+
+def what_followed(
+    frame: pd.DataFrame, train: pd.DataFrame, test: pd.DataFrame, reach: int
+) -> Array:
+    """The (origins, leads, columns) values that those forecasts aim at; NaN where none was seen."""
+    grid = timeline.infer_timeline(frame.index)
+    positions = timeline.positions_of(grid, test.index)
+    last_seen = np.r_[timeline.positions_of(grid, train.index[-1:]), positions]
+    wanted = last_seen[origins_in(test, reach), None] + np.arange(1, reach + 1)
+    rows = np.minimum(np.searchsorted(positions, wanted), len(test) - 1)
+    return np.where((positions[rows] == wanted)[..., None], test.to_numpy()[rows], np.nan)
 
 
 def fit_candidate(model: Any, X: Any, y: Any = None) -> Any:
@@ -186,10 +222,20 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     if ignores_updates and not is_frozen(fitted):
         fitted = fit_candidate(_refitting(model, test), train)
     require_own_units(fitted)
-    predict: Callable[[Any], Any] = fitted.predict
-    score: Callable[[Any], Any] = partial(log_likelihoods, fitted)
-    if is_frozen(fitted):
-        predict, score = _after_history(fitted, frame, fold)
+    history = _history_of(fitted, frame, fold) if is_frozen(fitted) else None
+
+    def after_history(question: Callable[[Any, Any], Any], rows: pd.DataFrame) -> Any:
+        if history is None:
+            return question(fitted, rows)
+        return np.asarray(question(fitted, pd.concat([history, rows])))[len(history) :]
+
+    def asking(ask: Ask) -> Callable[[Any], Any]:
+        return partial(
+            after_history, partial(ask_inner if history is None else predict_own_rows, ask=ask)
+        )
+
+    predict = fitted.predict if history is None else partial(after_history, predict_own_rows)
+    score = partial(after_history, log_likelihoods)
     inner = unwrap(fitted)[1]
     series = getattr(inner, "series_columns_", None)
     n_inputs = getattr(inner, "n_features_in_", None)
@@ -216,24 +262,26 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     loglik = widen(score(test)) if plan.likelihood else None
     paths = None
     if plan.reach and looks_forward(fold):
-        paths = np.stack([widen(path) for path in _paths(fitted, test, plan.reach)])
-    return Run(predicted, seconds, loglik, paths)
+        paths = np.stack([widen(path) for path in _paths(fitted, frame, train, test, plan.reach)])
+    inside = crps = None
+    if plan.crps and not has_intervals(fitted):
+        raise ValueError("it has no intervals, so it cannot be ranked by CRPS.")
+    if (plan.coverages or plan.crps) and has_intervals(fitted):
+        bounds = cache(partial(both_bounds, lambda ask: widen(asking(ask)(test))))
+        inside = np.stack([hits(test.to_numpy(), bounds, c) == 1 for c in plan.coverages], axis=-1)
+        crps = crps_losses(test.to_numpy(), bounds) if plan.crps else None
+    return Run(predicted, seconds, loglik, paths, inside, crps)
 
 
-def _after_history(frozen: Any, frame: pd.DataFrame, fold: Fold) -> list[Callable[[Any], Array]]:
-    """A frozen model's forecasts and likelihoods of test rows, given the rows before them."""
+def _history_of(frozen: Any, frame: pd.DataFrame, fold: Fold) -> pd.DataFrame:
+    """The rows that a frozen model is to be given before the test rows."""
     positions = rows_on_grid(as_table(frame))[1]
     if rows_already_seen(frozen, frame) > positions[fold[1][0]]:
         raise ValueError(
             "it was fitted on rows that are to test it. Freeze a model of earlier rows, or pass "
             "it unfrozen."
         )
-    history = frame.iloc[fold[0][fold[0] < fold[1][0]]]
-
-    def answer(ask: Callable[[Any, Any], Any], rows: pd.DataFrame) -> Array:
-        return np.asarray(ask(frozen, pd.concat([history, rows])))[len(history) :]
-
-    return [partial(answer, ask) for ask in (predict_own_rows, log_likelihoods)]
+    return frame.iloc[fold[0][fold[0] < fold[1][0]]]
 
 
 def _refitting(model: Any, test: pd.DataFrame) -> Any:
@@ -250,13 +298,17 @@ def _refitting(model: Any, test: pd.DataFrame) -> Any:
     return clone(model).set_params(refit_every=every)
 
 
-def _paths(fitted: Any, test: pd.DataFrame, reach: int) -> list[Any]:
-    fitted, taken, paths = copy.deepcopy(fitted), 0, []
-    for origin in origins_in(test, reach):
+def _paths(
+    fitted: Any, frame: pd.DataFrame, train: pd.DataFrame, test: pd.DataFrame, reach: int
+) -> list[Any]:
+    fitted, taken, paths, ahead = copy.deepcopy(fitted), 0, [], None
+    if len(fitted.series_columns_) < frame.shape[1]:
+        ahead = np.delete(what_followed(frame, train, test, reach), fitted.series_columns_, axis=2)
+    for number, origin in enumerate(origins_in(test, reach)):
         if origin > taken:
             fitted.update(test.iloc[taken:origin])
         taken = origin
-        paths.append(fitted.forecast(reach))
+        paths.append(fitted.forecast(reach, None if ahead is None else ahead[number]))
     return paths
 
 

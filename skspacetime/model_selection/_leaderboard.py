@@ -12,7 +12,7 @@ from skspacetime._core.typing import Array
 from skspacetime.metrics import mae, mape, rmse, score_forecast
 from skspacetime.stats import FriedmanResult, friedman_test, model_confidence_set
 
-SCORINGS = ("mae", "rmse", LOG_LIKELIHOOD)
+COVERAGES = (0.5, 0.8, 0.95)
 
 _ERRORS = {"mae": mae, "rmse": rmse, "mape": mape}
 _TESTS = (
@@ -39,10 +39,14 @@ class Outcome:
     predicted: Array
     loglik: Array | None
     fit_seconds: float
+    inside: Array | None = None  # of each of the intervals with the ``COVERAGES``
+    crps: Array | None = None
 
     def losses(self, observed: Array, scoring: str) -> Array:
         if scoring == LOG_LIKELIHOOD and self.loglik is not None:
             return np.where(np.isnan(observed), np.nan, -np.maximum(self.loglik, _WORST_LOGLIK))
+        if scoring == "crps" and self.crps is not None:
+            return self.crps
         return np.abs(observed - self.predicted) ** (2 if scoring == "rmse" else 1)
 
 
@@ -97,6 +101,15 @@ def rank(trial: Trial, outcomes: dict[str, Outcome], scoring: str, alpha: float)
     )
 
 
+def calibration(observed: Array, outcomes: dict[str, Outcome]) -> pd.DataFrame:
+    """The share of the observed values inside each model's intervals; NaN if it has none."""
+    shares = {
+        name: np.nan if outcome.inside is None else outcome.inside[~np.isnan(observed)].mean(axis=0)
+        for name, outcome in outcomes.items()
+    }
+    return pd.DataFrame(shares, pd.Index(COVERAGES, name="nominal")).T.rename_axis("model")
+
+
 def forecast_tests(
     observed: pd.DataFrame,
     forecasts: dict[str, Array],
@@ -130,6 +143,10 @@ def _errors(trial: Trial, outcomes: dict[str, Outcome], scoring: str) -> tuple[p
     if scoring == LOG_LIKELIHOOD:
         logliks = [-np.nanmean(o.losses(observed, scoring)) for o in outcomes.values()]
         board.insert(0, scoring, logliks)
+    if scoring == "crps":
+        board.insert(
+            0, scoring, [np.nanmean(o.losses(observed, scoring)) for o in outcomes.values()]
+        )
     order = _rounded(-board[scoring] if scoring == LOG_LIKELIHOOD else board[scoring])
     return board.iloc[np.argsort(order.to_numpy(), kind="stable")].copy(), naive.idxmin()
 

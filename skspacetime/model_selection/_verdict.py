@@ -45,6 +45,10 @@ def _accuracy(result: "Comparison") -> str:
     best = result.leaderboard.iloc[0]
     if result.scoring == LOG_LIKELIHOOD:
         return f"Its log-likelihood was {best[result.scoring]:.4g} per event."
+    if result.scoring == "crps":
+        return (
+            f"Its CRPS was {best['crps']:.4g}, and its 95% intervals held {best['coverage']:.0%}."
+        )
     gains = {"repeating the last value": best["skill"]}
     if result.best_naive != NAIVE:
         gains[f"the best naive forecast, {result.best_naive}"] = best["naive_skill"]

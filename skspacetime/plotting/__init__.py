@@ -2,6 +2,7 @@
 
 from skspacetime._core.exports import publish
 from skspacetime.plotting._alarms import plot_alarms
+from skspacetime.plotting._capacity import plot_calibration, write_capacity_report
 from skspacetime.plotting._congestion import plot_hazard, plot_spillover
 from skspacetime.plotting._diagnostics import plot_apd, plot_correlogram, plot_qq
 from skspacetime.plotting._forecast import plot_forecast
@@ -13,6 +14,7 @@ from skspacetime.plotting._ssa import plot_ssa_eigenvectors, plot_ssa_spectrum, 
 __all__ = [
     "plot_alarms",
     "plot_apd",
+    "plot_calibration",
     "plot_correlogram",
     "plot_forecast",
     "plot_hazard",
@@ -23,6 +25,7 @@ __all__ = [
     "plot_ssa_eigenvectors",
     "plot_ssa_spectrum",
     "plot_w_correlation",
+    "write_capacity_report",
     "write_report",
 ]
 

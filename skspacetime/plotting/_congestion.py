@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
+from skspacetime._core.labels import short_number
 from skspacetime._core.params import check_float, make_rng
 from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array, Data
@@ -180,7 +181,7 @@ def plot_hazard(
 
 
 def _regime_names(thresholds: Array) -> list[str]:
-    edges = [style.number(threshold) for threshold in thresholds]
+    edges = [short_number(threshold) for threshold in thresholds]
     if not edges:
         return ["Regime 0"]
     middle = [f"{low} to {high}" for low, high in pairwise(edges)]

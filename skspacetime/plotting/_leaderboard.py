@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from skspacetime._core.labels import short_number
 from skspacetime._core.params import check_choice
 from skspacetime.plotting import _style as style
 from skspacetime.plotting._style import Axes
@@ -72,7 +73,7 @@ def plot_leaderboard(comparison: Any, *, ax: Axes | None = None, show: str = "ra
     ax.set_yticks(rows, [style.plain(name, 40) for name in board.index], usetex=False)
     ax.set_ylim(len(board) - 0.4, -1.7)  # an empty row for the legend
     right = ax.secondary_yaxis("right")
-    right.set_yticks(rows, [style.number(score) for score in scores])
+    right.set_yticks(rows, [short_number(score) for score in scores])
     right.set_ylabel(scoring, usetex=False)
     right.tick_params(length=0)
     right.spines["right"].set_visible(False)

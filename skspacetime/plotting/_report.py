@@ -12,6 +12,7 @@ from skspacetime._core.files import write_whole
 from skspacetime._core.table import as_table, wrap
 from skspacetime._core.typing import Data
 from skspacetime.plotting import _page as html
+from skspacetime.plotting._capacity import plot_calibration
 from skspacetime.plotting._forecast import plot_forecast
 from skspacetime.plotting._leaderboard import plot_leaderboard
 from skspacetime.plotting._network import plot_network
@@ -54,6 +55,7 @@ def write_report(
         html.paragraph(comparison.verdict, "verdict"),
         *_ranking(comparison),
         *_forecasts(comparison),
+        *_calibration(comparison),
         *_sites(comparison, weights, coordinates),
         *pass_rate_tables(comparison),
         *_best_model(comparison),
@@ -100,12 +102,25 @@ def _forecasts(comparison: Any) -> list[str]:
         blocks.append(
             html.figure(
                 lambda ax: plot_forecast(history, centre, bounds, ax=ax),
-                f"The next {len(centre)} rows after fitting on all the data, with the model's own "
-                "95% interval, which this comparison has not tested.",
+                f"The next {len(centre)} rows after fitting on all data, with its 95% interval. "
+                f"The comparison tested such intervals only {comparison.horizon} row(s) ahead.",
                 (_WIDE, 3.4),
             )
         )
     return blocks
+
+
+def _calibration(comparison: Any) -> list[str]:
+    shares = getattr(comparison, "calibration", None)
+    if shares is None or (shares := shares.dropna()).empty:
+        return []
+    caption = "A sound interval holds as many of the tested values as it claims: a mark at zero."
+    return [
+        html.heading("Do the intervals hold?"),
+        html.figure(
+            lambda ax: plot_calibration(shares, ax=ax), caption, (_WIDE, 1.8 + 0.3 * len(shares))
+        ),
+    ]
 
 
 def _ahead(comparison: Any, site: int) -> list[Data] | None:

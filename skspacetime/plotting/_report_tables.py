@@ -73,6 +73,7 @@ def ranking_table(comparison: Any) -> list[str]:
     board, scoring = comparison.leaderboard, comparison.scoring
     by_likelihood = scoring == LOG_LIKELIHOOD
     columns: dict[str, Any] = {"Log-likelihood": board[scoring]} if by_likelihood else {}
+    columns |= {"CRPS": board[scoring]} if scoring == "crps" else {}
     columns |= {"MAE": board["mae"], "RMSE": board["rmse"], "MASE": board["mase"].map(_ratio)}
     notes = [
         "MAE and RMSE are the mean absolute and root mean squared errors, in the data's units. "

@@ -69,11 +69,6 @@ def titled(title: str, site: Any) -> str:
     return title if site is None else f"{title}: {plain(site)}"
 
 
-def number(value: float) -> str:
-    """Four significant digits, with an exponent only where digits would be hard to count."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
-
-
 def count_axis(axis: Any) -> None:
     from matplotlib.ticker import MaxNLocator
 

@@ -128,17 +128,6 @@ class AutoSTARIMA(ForecasterWrapper):
     def trials_(self) -> pd.DataFrame:
         return pd.DataFrame(self._trials_, columns=_TRIAL_COLUMNS)
 
-    def simulate(
-        self,
-        steps: Data,
-        n_paths: int | None = None,
-        *,
-        exog: Data = None,
-        random_state: Any = None,
-    ) -> Data:
-        """Draw future paths, as :meth:`STARIMAForecaster.simulate` does."""
-        return self._chosen().simulate(steps, n_paths, exog=exog, random_state=random_state)
-
     def summary(self, X: Data = None) -> Summary:
         """The chosen model's summary, with the reasons for the choice in plain words."""
         summary = self._chosen().summary(X)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from skspacetime._core.answers import finite
 from skspacetime._core.blocks import slices
+from skspacetime._core.dependence import draw_shocks, learn_from_errors
 from skspacetime._core.estimator import Located
 from skspacetime._core.params import check_paths, make_rng
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary, estimates_table
-from skspacetime._core.typing import Array, Data
+from skspacetime._core.typing import Array
 from skspacetime._series.screened import ScreenedForecaster
 from skspacetime.exceptions import InstabilityWarning
 from skspacetime.starima._fitting.calibration import calibrate
@@ -202,43 +205,21 @@ class STARIMAForecaster(ScreenedForecaster):
         self.bounds = bounds
         self.max_iter = max_iter
 
-    def simulate(
-        self,
-        steps: Data,
-        n_paths: int | None = None,
-        *,
-        exog: Data = None,
-        random_state: Any = None,
-    ) -> Data:
-        """Draw future paths with Gaussian shocks of each site's own variance.
-
-        Parameters
-        ----------
-        steps : int or DatetimeIndex
-        n_paths : int, optional
-        exog : array-like of shape (steps, covariates), optional
-        random_state : int, Generator or RandomState, optional
-
-        Returns
-        -------
-        array, Series or DataFrame
-            One path, like :meth:`forecast`; with ``n_paths``, an array (paths, steps, series).
-        """
-        request, future = self._future(steps, exog, any_count=True)
+    def _paths(self, future: Rows, n_paths: int | None, random_state: Any) -> Array:
+        """Unless it is calibrated, the model's own recursion on Gaussian shocks."""
+        if self._predictor_["calibration"] is not None:
+            return super()._paths(future, n_paths, random_state)
         model, rng = self._predictor_["model"], make_rng(random_state)
-        count = check_paths(n_paths, *future.values.shape)
-        centre = forecast_ahead(model, self._state_, future)
-        paths = []
-        for _ in range(count):
-            shocks = rng.standard_normal(centre.shape) * np.sqrt(model["variance"])
+        paths = np.empty((check_paths(n_paths, *future.values.shape), *future.values.shape))
+        centre, dependence = forecast_ahead(model, self._state_, future), self._dependence()
+        for path in paths:
+            shocks = draw_shocks(dependence, rng, len(future)) * np.sqrt(model["variance"])
             response = filter_rows(model["operator"], future.values, shocks=shocks)[0] + shocks
-            path = prediction.bounded(
+            values = prediction.bounded(
                 self._predictor_, centre + response, self._state_["negative"][-1]
             )
-            paths.append(self._to_output(self._restored_ahead(path, future), future.exog))
-        if n_paths is None:
-            return self._ahead(paths[0], request)
-        return np.stack([request.picked(path) for path in paths])
+            path[:] = finite(self._restored_ahead(values, future))
+        return paths
 
     @classmethod
     def _from_format_1(cls, stored: dict[str, Any]) -> dict[str, Any]:
@@ -262,13 +243,14 @@ class STARIMAForecaster(ScreenedForecaster):
         fit = fit_model(replace(settings, standard_errors=True), rows)
         self._store_estimates(settings, fit)
         self._check_fit(settings, fit)
+        self._training_check_, errors = training_check(settings, fit, rows)
+        calibration, self._dependence_ = None, learn_from_errors(errors)
+        if settings.calibrated:
+            with suppress(*[ValueError] * (self.intervals == "auto")):
+                calibration, self._dependence_ = calibrate(settings, fit, rows)
         self._predictor_ = prediction.Predictor(
-            model=fit.model,
-            calibration=calibrate(settings, fit, rows) if settings.calibrated else None,
-            bounds=settings.bounds,
-            screen=None,
+            model=fit.model, calibration=calibration, bounds=settings.bounds, screen=None
         )
-        self._training_check_ = training_check(settings, fit, rows)
         state = self._initial_state()
         if rows.complete and not settings.calibrated and settings.bounds != "auto":
             needed = len(state["signals"]) + forgetting_rows(fit.model)

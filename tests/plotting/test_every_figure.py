@@ -30,6 +30,7 @@ def calls():
     arguments = {
         "plot_alarms": ((alarms, data), site),
         "plot_apd": ((data,), site),
+        "plot_calibration": ((pd.DataFrame({0.8: 0.7, 0.95: 0.96}, NAMES),), {}),
         "plot_correlogram": ((stacf(data),), {}),
         "plot_forecast": ((data[:190], dict.fromkeys(NAMES, data[190:])), site),
         "plot_hazard": ((WACDRegressor((0, 0)).fit(data),), {}),

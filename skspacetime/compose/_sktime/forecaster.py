@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.dependence import Dependence, learn_from_errors
 from skspacetime._core.estimator import Located
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_choice, check_int
@@ -285,6 +286,11 @@ class SktimeForecaster(CalibratedForecaster):
             self._calibration_.update(self._measure_errors())
         return np.array(error_offsets(self._calibration_["quantiles"], coverage))[:, None]
 
+    def _dependence(self) -> Dependence:
+        if self._dependence_ is None and not self._calibration_:
+            self._calibration_.update(self._measure_errors())
+        return self._dependence_ or self._calibration_.get("dependence") or super()._dependence()
+
     def _measure_errors(self) -> dict[str, Any]:
         """Quantiles of held-out errors, and the power of the lead time by which they grow."""
         n_rows, values, horizon = self._n_train_, self._training_["values"], self._horizon_
@@ -308,7 +314,11 @@ class SktimeForecaster(CalibratedForecaster):
                 for origin in _spread(first, n_rows - leads, count).tolist()
             ]
             power = _growth_power(np.array(misses))
-        return {"quantiles": error_quantiles(errors), "power": power}
+        return {
+            "dependence": learn_from_errors(errors),
+            "quantiles": error_quantiles(errors),
+            "power": power,
+        }
 
     def _warn_if_deaf(self, origin: int) -> None:
         if origin > self._n_train_ and not (self.follows_updates_ or self._refit_every_):

@@ -10,6 +10,7 @@ from sktime.forecasting.base import BaseForecaster
 
 from skspacetime._core import timeline as tl
 from skspacetime._core.params import MAX_STEPS, list_some
+from skspacetime._core.paths import NO_COVERAGE, median_of
 from skspacetime._core.storage import Stored
 from skspacetime._core.typing import Array
 from skspacetime.compose._sktime.history import (
@@ -20,9 +21,6 @@ from skspacetime.compose._sktime.history import (
     rewound,
 )
 from skspacetime.compose._sktime.tags import CREDIT, PUBLIC_MODULE, known_tags
-
-# The median is an interval of coverage 0, and sktime allows 1; our estimators take neither.
-_LEAST_SHARE = 1e-12
 
 
 class ForecasterAdapter(Stored, BaseForecaster):
@@ -126,7 +124,7 @@ class ForecasterAdapter(Stored, BaseForecaster):
         return pd.DataFrame(answers[:, :, 0, 0], index, self._series.columns)
 
     def _predict_interval(self, fh: Any, X: pd.DataFrame | None, coverage: Any) -> pd.DataFrame:
-        shares = np.clip(coverage, _LEAST_SHARE, 1 - _LEAST_SHARE).tolist()
+        shares = np.clip(coverage, NO_COVERAGE, 1 - NO_COVERAGE).tolist()
         index, answers = self._answers(fh, X, shares)
         columns = pd.MultiIndex.from_product([self._get_varnames(), coverage, ["lower", "upper"]])
         return pd.DataFrame(answers.reshape(len(index), -1), index, columns)
@@ -134,10 +132,14 @@ class ForecasterAdapter(Stored, BaseForecaster):
     def _predict_quantiles(self, fh: Any, X: pd.DataFrame | None, alpha: Any) -> pd.DataFrame:
         # Older versions of sktime mix up the series when they derive these from the intervals.
         levels = np.array(alpha)
-        shares = np.clip(np.abs(2 * levels - 1), _LEAST_SHARE, 1 - _LEAST_SHARE).tolist()
+        shares = np.clip(np.abs(2 * levels - 1), NO_COVERAGE, 1 - NO_COVERAGE).tolist()
         index, answers = self._answers(fh, X, shares)
-        upper = (1 + np.sign(levels - 0.5)) / 2
-        quantiles = (1 - upper) * answers[..., 0] + upper * answers[..., 1]
+        quantiles = np.where(levels > 0.5, answers[..., 1], answers[..., 0])
+        if (is_median := levels == 0.5).any():
+            centre = self._answers(fh, X, [None])[1][..., 0]
+            quantiles = np.where(
+                is_median, median_of(centre, *np.moveaxis(answers, -1, 0)), quantiles
+            )
         columns = pd.MultiIndex.from_product([self._get_varnames(), alpha])
         return pd.DataFrame(quantiles.reshape(len(index), -1), index, columns)
 

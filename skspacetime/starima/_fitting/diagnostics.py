@@ -3,6 +3,7 @@
 import numpy as np
 
 from skspacetime._core.rows import Rows
+from skspacetime._core.typing import Array
 from skspacetime.starima._correlation import portmanteau
 from skspacetime.starima._fitting.fit import Fit
 from skspacetime.starima._fitting.settings import Settings
@@ -26,8 +27,10 @@ def information_criteria(settings: Settings, fit: Fit) -> tuple[float, float, fl
     return float(loglik), float(penalties[0] - 2 * loglik), float(penalties[1] - 2 * loglik)
 
 
-def training_check(settings: Settings, fit: Fit, rows: Rows) -> dict[str, float] | None:
-    """The portmanteau test on the last training rows, few enough to keep a fit quick."""
+def training_check(
+    settings: Settings, fit: Fit, rows: Rows
+) -> tuple[dict[str, float] | None, Array]:
+    """The portmanteau test and the errors of the last rows, few enough to keep a fit quick."""
     model, profile = fit.model, fit.baseline.left_out_profile
     length = max(_CHECKED_CELLS // rows.values.shape[1], _LEAST_CHECKED_ROWS)
     # A cold start upsets the errors until the MA terms have forgotten it.
@@ -38,9 +41,8 @@ def training_check(settings: Settings, fit: Fit, rows: Rows) -> dict[str, float]
     trace, _ = run(model, cold_state(model), rows[tail], None if profile is None else profile[tail])
     skipped = max(model["n_conditioning"], len(trace.rows) - length)
     n_params = round(len(settings.terms) * len(trace.rows) / len(rows))
-    return residual_check(
-        model, trace, skipped, n_params, len(rows) if settings.has_constant else None
-    )
+    centred_on = len(rows) if settings.has_constant else None
+    return residual_check(model, trace, skipped, n_params, centred_on), trace.errors[skipped:]
 
 
 def residual_check(

@@ -12,6 +12,7 @@ from skspacetime._core.params import check_cells, check_choice, check_float, che
 from skspacetime._core.rows import Rows
 from skspacetime._core.typing import Array
 from skspacetime._core.weights import Weights, align_weights, own_labels
+from skspacetime._series.calibration import CALIBRATED
 from skspacetime._series.features import EXTRA_TERMS
 from skspacetime._series.seasons import check_periods
 from skspacetime.exceptions import DataWarning
@@ -117,8 +118,8 @@ def read_settings(params: Mapping[str, Any], rows: Rows) -> Settings:
         n_neighbors=check_int("n_neighbors", params["n_neighbors"], high=100),
         extra_terms=extra_terms,
         robust=check_choice("loss", params["loss"], ("squared", "huber")) == "huber",
-        calibrated=check_choice("intervals", params["intervals"], ("gaussian", "calibrated"))
-        == "calibrated",
+        calibrated=check_choice("intervals", params["intervals"], ("gaussian", *CALIBRATED))
+        in CALIBRATED,
         bounds=_bounds(params["bounds"]),
         max_iter=check_int("max_iter", params["max_iter"]),
         **flags,

@@ -48,7 +48,7 @@ def initial_state(predictor: Predictor) -> PredictorState:
     horizon, level = model["horizon"], model["level"]
     # A plain mean below zero shows that the site has been there.
     negative = (level["mean"] < 0) & (level["drift"] == 0) & ~level["exog_coef"].any(axis=0)
-    tracking = untracked(horizon, len(negative))
+    tracking = untracked(horizon, len(negative), predictor["calibration"])
     return {**cold_state(model), "tracking": tracking, "negative": np.tile(negative, (horizon, 1))}
 
 
@@ -133,6 +133,6 @@ def _around(
             above = ndtri(0.5 + coverage / 2) * deviation
             below = -above
         else:
-            below, above = offsets(calibration, by_lead, rows, leads, origin, coverage)
+            below, above = offsets(calibration, by_lead, rows, centre, leads, origin, coverage)
         lower, upper = (bounded(predictor, centre + end, negative) for end in (below, above))
         return lower, upper

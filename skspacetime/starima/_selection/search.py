@@ -93,7 +93,7 @@ class Search:
         if self.holdout is None:
             self._choose_orders()
             self.notes.append("There are too few rows to validate further options.")
-            return self.params | {"bounds": "auto"}
+            return self.params | {"bounds": "auto", "intervals": "auto"}
         self._choose_weights()
         self._choose_orders()
         fit = self._choose_seasonal_terms()
