@@ -11,6 +11,8 @@ import pandas as pd
 from scipy.signal import lfilter
 from sklearn.base import clone
 
+from skspacetime.acd import find_episodes
+
 DAY, WEEK = 24, 168
 
 
@@ -95,3 +97,46 @@ def lull_and_return(n_sites: int = 12, seed: int = 0) -> tuple[pd.DataFrame, int
     noise = np.exp(lfilter([0.15], [1, -0.7], rng.normal(size=use.shape), axis=0))
     users = rng.poisson(use * noise * rng.lognormal(4, 0.7, n_sites)).astype(float)
     return pd.DataFrame(users, pd.date_range("2024-01-01", periods=len(use), freq="h")), 14 * WEEK
+
+
+def pems_speed(read_table: Any) -> pd.DataFrame:
+    """Without imputed values, at the sites that are over 90% observed."""
+    speed = read_table("pems_i405/speed.csv").where(read_table("pems_i405/pct_observed.csv") > 0)
+    return speed.loc[:, speed.notna().mean() > 0.9]
+
+
+def clearance_rows(speed: pd.DataFrame, split: int, limit: float) -> np.ndarray:
+    """The further congested rows, and the age, of each later row that is scored; else NaN.
+
+    Those are the rows of episodes that were seen whole, at sites that had one in training.
+    """
+    episodes = find_episodes(speed, below=limit)
+    starts = speed.index.get_indexer(episodes["start"])
+    is_scored = (starts >= split) & ~episodes["censored"]
+    is_scored &= episodes["site"].isin(episodes["site"][starts < split])
+    found = np.full((2, *speed.shape), np.nan)
+    for start, (site, length) in zip(
+        starts[is_scored], episodes.loc[is_scored, ["site", "duration"]].to_numpy(), strict=True
+    ):
+        ages = np.arange(1, length + 1)
+        found[:, start : start + length, speed.columns.get_loc(site)] = length - ages, ages
+    return found[:, split:]
+
+
+def worst_gap(chances: np.ndarray, happened: np.ndarray, fewest: int = 30) -> float:
+    """In points, between stated chances and observed shares, over the fifths of their range."""
+    gaps = pd.Series(happened - chances).groupby(np.minimum(chances * 5, 4).astype(int))
+    return float(100 * gaps.mean()[gaps.size() >= fewest].abs().max())
+
+
+def usual_onset(
+    speed: pd.DataFrame, split: int, limit: float, within: int, day: int = 288
+) -> tuple[np.ndarray, np.ndarray]:
+    """For later free rows, whether a jam followed; and the site's rate at that hour in training."""
+    grid = speed.asfreq("5min") if isinstance(speed.index, pd.DatetimeIndex) else speed
+    is_jam = (grid < limit).astype(float).mask(grid.isna())
+    began = is_jam[::-1].rolling(within).max()[::-1].shift(-1).mask(is_jam != 0)
+    hours = pd.Series(np.arange(len(grid)) % day // (day // 24), grid.index)
+    began, hours = began.loc[speed.index], hours[speed.index]
+    rates = began[:split].groupby(hours[:split]).mean().fillna(began[:split].mean()).fillna(0)
+    return began[split:].to_numpy(), rates.loc[hours[split:]].to_numpy()

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     )
     from skspacetime.boosting import BoostedForecaster
     from skspacetime.compose import ForecastPipeline
+    from skspacetime.congestion import ClearanceForecaster
     from skspacetime.live import LiveForecaster
     from skspacetime.model_selection import AutoForecaster, compare
     from skspacetime.nlms import NLMSForecaster
@@ -31,6 +32,7 @@ __all__ = [
     "AutoSTARIMA",
     "BoostedForecaster",
     "BoxCox",
+    "ClearanceForecaster",
     "ForecastPipeline",
     "LagRegressor",
     "LiveForecaster",
@@ -58,6 +60,7 @@ _NAMES_BY_MODULE = {
     ),
     "boosting": ("BoostedForecaster",),
     "compose": ("ForecastPipeline",),
+    "congestion": ("ClearanceForecaster",),
     "datasets": (),
     "exceptions": (),
     "live": ("LiveForecaster",),

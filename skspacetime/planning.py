@@ -70,9 +70,9 @@ def capacity_plan(
     >>> from skspacetime.datasets import make_access_point_load
     >>> from skspacetime.planning import capacity_plan
     >>> model = AutoSTARIMA().fit(make_access_point_load(24 * 21, random_state=0))
-    >>> plan = capacity_plan(model, 24, budget=900, groups={"hall": ["ap_0", "ap_1"]})
+    >>> plan = capacity_plan(model, 24, budget=900, groups={"hall": ["ap_1", "ap_2"]})
     >>> list(plan.index), round(float(plan["share"].sum()))
-    (['ap_0', 'ap_1', 'ap_2', 'hall'], 900)
+    (['ap_1', 'ap_2', 'ap_3', 'hall'], 900)
     """
     risk = check_float("risk", risk, 0, 1)
     budget = None if budget is None else check_float("budget", budget, 0)

@@ -13,7 +13,7 @@ LAYERS = [
     ["plotting"],
     ["live", "planning"],
     ["model_selection"],
-    ["compose"],
+    ["compose", "congestion"],
     ["starima", "acd", "ssa", "nlms", "preprocessing", "baselines", "boosting", "datasets"],
     ["metrics"],
     ["_series"],

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from skspacetime._core.blocks import blocks, slices
+from skspacetime._core.sites import safe_divide
 from skspacetime._core.typing import Array
 from skspacetime._core.weights import Weights
 
@@ -76,6 +77,12 @@ def learn_weights(series: Array, given: Weights, n_neighbors: int) -> list[spars
             _matrix(strengths * part, targets, sources, n_sites) for part in (upstream, ~upstream)
         ]
     return learned
+
+
+def averaging(matrix: sparse.csr_array) -> sparse.csr_array:
+    """With rows that sum to one, or to zero."""
+    shares = safe_divide(np.ones(matrix.shape[0]), abs(matrix).sum(axis=1))
+    return sparse.csr_array(abs(matrix) * shares[:, None], dtype=np.float32)
 
 
 def _strengths(lead_lag: LeadLag, targets: Array, sources: Array, scores: Array) -> Array:

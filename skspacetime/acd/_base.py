@@ -18,7 +18,7 @@ from skspacetime._core.summary import Summary, estimates_table
 from skspacetime._core.table import Table, column_means
 from skspacetime._core.typing import Array, State
 from skspacetime._series.calibrated import CalibratedForecaster
-from skspacetime.acd._columns import find_layout
+from skspacetime.acd._columns import covariates_of, find_layout
 from skspacetime.acd._distributions import FAMILIES
 from skspacetime.acd._estimation import Fit, is_constant, parameters
 from skspacetime.acd._events import (
@@ -37,6 +37,7 @@ from skspacetime.acd._recursion import CENSORED, OBSERVED, Trace
 from skspacetime.acd._report import (
     Errors,
     add_diagnostics,
+    bound_notes,
     error_bounds,
     parameter_names,
     user_estimates,
@@ -58,6 +59,7 @@ class DurationForecaster(CalibratedForecaster):
     resolution: float | None
     censored: Any
     exog: Any
+    diurnal: int
 
     def _specification(self) -> tuple[str, str, int]:
         """The distribution, the form and the delay; all checked."""
@@ -96,7 +98,9 @@ class DurationForecaster(CalibratedForecaster):
         return stored | {"_model_": model}
 
     def _side_columns(self, table: Table) -> Array:
-        self._layout_ = find_layout(table, self.censored, self.exog)
+        self._layout_ = find_layout(
+            table, self.censored, self.exog, check_int("diurnal", self.diurnal, 0, 12)
+        )
         return np.array(self._layout_["side"], dtype=np.intp)
 
     def _known_ahead(self) -> Array:
@@ -118,7 +122,7 @@ class DurationForecaster(CalibratedForecaster):
                 f"The censoring flag of column {rows.column_name(run)} is {flags[row, run]:g} in "
                 f"row {row}. It must be 0 for a complete duration and 1 for a censored one."
             )
-        return Durations(values, flags, rows.exog[:, layout["exog"]])
+        return Durations(values, flags, covariates_of(layout, rows.exog))
 
     def _prepare(self, rows: Rows) -> tuple[Model, Sample]:
         """A model with everything but its estimates, and the training events."""
@@ -191,7 +195,8 @@ class DurationForecaster(CalibratedForecaster):
         events, n_regimes = final.sample.events, len(model.coef)
         values = self._estimates_[:, 0].copy()
         coef, effect, shapes = np.split(values, np.cumsum([model.coef.size, model.effect.size]))
-        self.exog_coef_, self.exog_mean_ = effect, model.exog_mean.copy()
+        named = len(self._layout_["exog_names"])
+        self.exog_coef_, self.exog_mean_ = effect[:named], model.exog_mean[:named].copy()
         by_regime = coef.reshape(n_regimes, -1), shapes.reshape(model.log_shapes.shape)
         size = len(values) + self._publish(model, *by_regime, final.trace.regime[slots])
         self.loglik_, self.n_events_ = final.total, len(slots)
@@ -216,7 +221,7 @@ class DurationForecaster(CalibratedForecaster):
         return lay_out(model, state, self._durations(rows), one_per_gap=self._one_event_per_gap)
 
     def _factors(self, model: Model, rows: Rows) -> Array:
-        return model.factor(model.standardize(rows.exog[:, self._layout_["exog"]]))
+        return model.factor(model.standardize(covariates_of(self._layout_, rows.exog)))
 
     def _absorb(self, state: State, rows: Rows) -> State:
         model = self._model
@@ -295,6 +300,7 @@ class DurationForecaster(CalibratedForecaster):
                 "A parameter without a standard error is on a bound, or the data cannot tell it "
                 "from another."
             )
+        summary.notes += bound_notes(model)
         if located is None:
             add_diagnostics(summary, model, self._errors_, "the training data")
             return

@@ -1,6 +1,6 @@
 """Which columns of ``X`` are durations, censoring flags and covariates."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from skspacetime._core.params import list_some
 from skspacetime._core.table import Table
 from skspacetime._core.typing import Array
 
-FLAG = "censored"
+FLAG, HOUR = "censored", "hour"
 
 
 class Layout(TypedDict):
@@ -17,6 +17,7 @@ class Layout(TypedDict):
     flags: Array | None  # (runs,), into ``side``
     exog: Array  # (runs, covariates), into ``side``
     exog_names: list[str]
+    harmonics: NotRequired[int]  # if any, the last covariate is the hour
 
 
 def companion(run: Any, name: Any) -> str:
@@ -24,7 +25,22 @@ def companion(run: Any, name: Any) -> str:
     return f"{run}_{name}"
 
 
-def find_layout(table: Table, censored: Any, exog: Any) -> Layout:
+def covariates_of(layout: Layout, side: Array) -> Array:
+    """(rows, runs, covariates), with the hour turned into waves."""
+    values = side[:, layout["exog"]]
+    if not (harmonics := layout.get("harmonics", 0)):
+        return values
+    if ((values[..., -1] < 0) | (values[..., -1] > 24)).any():
+        raise ValueError(f"{HOUR!r} must be each event's time of day, from 0 to 24.")
+    return np.concatenate([values[..., :-1], daily_waves(values[..., -1], harmonics)], axis=-1)
+
+
+def daily_waves(hours: Array, harmonics: int) -> Array:
+    angles = hours[..., None] * np.arange(1, harmonics + 1) * np.pi / 12
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(*hours.shape, 2 * harmonics)
+
+
+def find_layout(table: Table, censored: Any, exog: Any, harmonics: int) -> Layout:
     labels = [] if table.columns is None or table.ndim == 1 else list(table.columns)
     places = {label: position for position, label in enumerate(labels)}
     if isinstance(censored, str) and censored == "auto":
@@ -47,7 +63,14 @@ def find_layout(table: Table, censored: Any, exog: Any) -> Layout:
             return str(entry)
         return [position_of(name, parameter) for name in _listed(entry, parameter, table)]
 
-    entries = [] if exog is None else _listed(exog, "exog", table)
+    entries = named = [] if exog is None else _listed(exog, "exog", table)
+    if harmonics:
+        if HOUR not in places and not any(companion(label, HOUR) in places for label in labels):
+            raise ValueError(
+                f"diurnal needs each event's time of day, in a column {HOUR!r} or one per run, "
+                f"as episode_durations(episodes, exog=[{HOUR!r}]) writes them."
+            )
+        entries = [*entries, HOUR]
     groups = [resolve(entry, "exog") for entry in entries]
     if censored is not None:
         groups.append(resolve(censored, "censored"))
@@ -89,7 +112,8 @@ def find_layout(table: Table, censored: Any, exog: Any) -> Layout:
         n_flags=len(flags),
         flags=within[columns[:, -1]] if flags else None,
         exog=within[columns[:, : len(entries)]],
-        exog_names=[str(entry if np.isscalar(entry) else entry[0]) for entry in entries],
+        exog_names=[str(entry if np.isscalar(entry) else entry[0]) for entry in named],
+        harmonics=harmonics,
     )
 
 

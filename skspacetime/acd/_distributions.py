@@ -21,9 +21,9 @@ def _trigamma(x: Any) -> Any:
 
 
 class Law:
-    """One distribution, or one per element if ``power`` is an array."""
+    """One distribution, or one per element if ``power`` and ``tail`` are arrays."""
 
-    def __init__(self, power: Any, tail: float = 1.0, offset: Any = None) -> None:
+    def __init__(self, power: Any, tail: Any = 1.0, offset: Any = None) -> None:
         self.power, self.tail = power, tail
         self.offset = self._log_moment(1 / power) if offset is None else offset
 
@@ -63,7 +63,8 @@ class Law:
         """From one law per regime, the law of each element."""
         if len(self.power) == 1:
             regime = 0
-        return type(self)(self.power.take(regime), self.tail, self.offset.take(regime))
+        parts = self.power, self.tail, self.offset
+        return type(self)(*(np.take(part, regime) if np.ndim(part) else part for part in parts))
 
     def standardize(self, log_error: Array) -> Array:
         return np.minimum(np.maximum(self.power * (log_error + self.offset), -_WIDEST), _WIDEST)
@@ -127,11 +128,11 @@ class GeneralizedGamma(Law):
         return slope, self.tail, slope - self.tail**2 * _trigamma(self.tail)
 
     def log_survival(self, w: Array) -> Array:
-        x = np.exp(w)
-        low = x < self.tail
+        x, tail = np.broadcast_arrays(np.exp(w), self.tail)
+        low = x < tail
         share = np.empty_like(x)
-        share[low] = special.gammainc(self.tail, x[low])
-        share[~low] = special.gammaincc(self.tail, x[~low])
+        share[low] = special.gammainc(tail[low], x[low])
+        share[~low] = special.gammaincc(tail[~low], x[~low])
         near = np.where(low, np.log1p(-share * low), safe_log(share))
         return np.where(near > _FAR_TAIL, near, self.log_density(w) - self._far_log_hazard(x))
 
@@ -220,7 +221,17 @@ class Shape:
     low: float
     high: float
     exponent: int = 1
+    at_low: str = "the durations are more uneven than this law can be"  # what a bound means
+    at_high: str = "the durations are all but equal"
 
+
+_LOGNORMAL = (
+    "the errors are about log-normal, which this law only approaches. The fit and its answers "
+    "hold, but kappa and gamma mean nothing apart"
+)
+_CAPPED = "the errors seem to have a ceiling, so do not trust the upper tail"
+_NO_MEAN = "the tail is so heavy that a mean barely exists, so use quantiles and not expectations"
+_WEIBULL = "the errors are Weibull, and that simpler law fits as well"
 
 FAMILIES: dict[str, tuple[type[Law], tuple[Shape, ...]]] = {
     "exponential": (Weibull, ()),
@@ -228,20 +239,30 @@ FAMILIES: dict[str, tuple[type[Law], tuple[Shape, ...]]] = {
     "gamma": (GeneralizedGamma, (Shape("shape", TAIL, 0.02, 4e4),)),
     "gengamma": (
         GeneralizedGamma,
-        (Shape("kappa", TAIL, 0.05, 500), Shape("gamma", POWER, 0.005, 200)),
+        (
+            Shape("kappa", TAIL, 0.05, 500, at_low=_CAPPED, at_high=_LOGNORMAL),
+            Shape("gamma", POWER, 0.005, 200, at_low=_LOGNORMAL, at_high=_CAPPED),
+        ),
     ),
-    "loglogistic": (Burr, (Shape("shape", POWER, 1.02, 300),)),
-    "burr": (Burr, (Shape("kappa", POWER, 0.02, 200), Shape("sigma2", TAIL, 0.05, 1e4, -1))),
+    "loglogistic": (Burr, (Shape("shape", POWER, 1.02, 300, at_low=_NO_MEAN),)),
+    "burr": (
+        Burr,
+        (
+            Shape("kappa", POWER, 0.02, 200),
+            Shape("sigma2", TAIL, 0.05, 1e4, -1, _NO_MEAN, _WEIBULL),
+        ),
+    ),
 }
 
 
 def make_law(distribution: str, log_shapes: Array) -> Law:
-    """The laws of all regimes. Only the power may differ between them."""
+    """The laws of all regimes."""
     kind, shapes = FAMILIES[distribution]
     values = np.ones((2, len(log_shapes)))
     for position, shape in enumerate(shapes):
         values[shape.role] = np.exp(log_shapes[:, position])
-    return kind(values[POWER], float(values[TAIL, 0]))
+    tails = values[TAIL]  # one for all is quicker to work with
+    return kind(values[POWER], tails if np.ptp(tails) else float(tails[0]))
 
 
 def guess_log_shapes(distribution: str, log_variance: float) -> Array:

@@ -1,6 +1,5 @@
 """From detector data to episodes of congestion, and from those to a model's input."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,8 @@ from skspacetime._core import timeline as tl
 from skspacetime._core.params import check_cells, check_choice, check_float, check_int, list_some
 from skspacetime._core.table import Table, as_table, wrap
 from skspacetime._core.typing import Array, Data
-from skspacetime._series.units import as_shares, looks_like_per_cent
-from skspacetime.acd._columns import FLAG, companion
-from skspacetime.exceptions import DataWarning
-
-_IMPLAUSIBLE_SHARE = 0.95
+from skspacetime._series.limits import aligned, checked_margins
+from skspacetime.acd._columns import FLAG, HOUR, companion
 
 
 def spillover_occupancy(
@@ -69,7 +65,7 @@ def spillover_occupancy(
             f"volume is negative in column {table.column_name(site)}, row {table.row_name(row)}. "
             "Replace codes for missing data by NaN."
         )
-    n_lanes = _aligned("lanes", lanes, table)
+    n_lanes = aligned("lanes", lanes, table)
     if not (n_lanes > 0).all():
         raise ValueError("lanes must be positive for every site.")
     line = length * table.values / (n_lanes * interval * speed) + red / cycle
@@ -136,7 +132,8 @@ def find_episodes(
         check_int("max_gap", max_gap, 0),
     )
     table = as_table(values, "values")
-    congested, observed = _classify(table, above, below)
+    margins = checked_margins(table, above, below)[0]
+    congested, observed = margins > 0, ~np.isnan(margins)
     n_rows, timeline = len(congested), tl.infer_timeline(table.index)
     positions = np.arange(n_rows)
     if table.index is not None and timeline["template"] is not None:
@@ -200,7 +197,8 @@ def episode_durations(
         The runs to return, in this order. Pass those of the training data to arrange later
         episodes for ``predict`` or ``update``.
     exog : list of labels, optional
-        Further columns of ``episodes`` to carry along; give the model the same list.
+        Further columns of ``episodes`` to carry along; give the model the same list. "hour" is the
+        time of day at which each began, which a model's ``diurnal`` needs.
 
     Returns
     -------
@@ -221,6 +219,10 @@ def episode_durations(
     if not isinstance(episodes, pd.DataFrame):
         raise TypeError("episodes must be a DataFrame, such as find_episodes returns.")
     keys, covariates = _as_list(by), [] if exog is None else _as_list(exog)
+    if HOUR in covariates and HOUR not in episodes and hasattr(episodes.get("start"), "dt"):
+        # A gap begins where its episode ends.
+        clock = episodes["end" if kind == "gap" else "start"].dt
+        episodes = episodes.assign(**{HOUR: clock.hour + clock.minute / 60})
     needed = {
         "length": ["duration"],
         "onset": ["duration", "onset_seen", "gap", "gap_censored"],
@@ -280,60 +282,6 @@ def _site_labels(table: Table) -> pd.Index:
         repeated = list_some(table.columns[table.columns.duplicated()])
         raise ValueError(f"The sites {repeated} appear twice; give every column its own label.")
     return table.columns.to_flat_index()
-
-
-def _classify(table: Table, above: Data, below: Data) -> tuple[Array, Array]:
-    """Which cells are congested, and which are known at all."""
-    values, observed = table.values, ~np.isnan(table.values)
-    if above is not None and below is not None:
-        raise ValueError("Give above (for occupancy) or below (for speed), not both.")
-    if above is None and below is None:
-        if not np.isin(values[observed], (0, 1)).all():
-            raise ValueError("Give a limit: above=... for occupancy, or below=... for speed.")
-        return values == 1, observed
-    name, given = ("below", below) if above is None else ("above", above)
-    limit = _aligned(name, given, table)
-    if np.isnan(limit).all():
-        raise ValueError(f"{name} is NaN throughout; it must hold the limit of congestion.")
-    observed &= ~np.isnan(limit)
-    is_in_doubt = above is not None and 0 < np.nanmedian(limit) < 1 and looks_like_per_cent(values)
-    # A limit for every row is the spillover line; one number may be meant for any measure.
-    if is_in_doubt and len(limit) > 1:
-        values, is_in_doubt = as_shares(values), False
-    congested = values < limit if above is None else values > limit
-    if observed.sum() >= 50 and (is_in_doubt or congested[observed].mean() > _IMPLAUSIBLE_SHARE):
-        warnings.warn(
-            f"{congested.sum() / observed.sum():.0%} of the periods are {name} the limit. Is it "
-            "in the same unit as the values, such as a share and not a percentage?",
-            DataWarning,
-            stacklevel=3,
-        )
-    return congested, observed
-
-
-def _aligned(name: str, given: Data, table: Table) -> Array:
-    """A number, one per site or one per cell, to broadcast against the table's values."""
-    given = pd.Series(given) if isinstance(given, dict) else given
-    is_by_site = isinstance(given, pd.Series) and table.ndim == 2
-    if table.columns is not None and table.ndim == 2 and (is_by_site or hasattr(given, "columns")):
-        labels = (given.index if is_by_site else given.columns).map(str)
-        if not labels.is_unique:
-            raise ValueError(f"{name} names {list_some(labels[labels.duplicated()])} twice.")
-        places = labels.get_indexer(table.columns.map(str))
-        if (places < 0).any():
-            raise ValueError(f"{name} lacks the sites {list_some(table.columns[places < 0])}.")
-        given = given.iloc[places] if is_by_site else given.iloc[:, places]
-    other = as_table([given] if np.ndim(given) == 0 else given, name)
-    values = other.values.T if other.ndim == 1 and table.ndim == 2 else other.values
-    if values.shape not in ((1, 1), (1, table.width), table.values.shape):
-        raise ValueError(
-            f"{name} must be one number, one per site, or of shape {table.values.shape}; "
-            f"got shape {np.shape(given)}."
-        )
-    timed = len(values) > 1 and other.index is not None and table.index is not None
-    if timed and not other.index.equals(table.index):  # type: ignore[union-attr]
-        raise ValueError(f"{name} has other timestamps than the values; reindex one to the other.")
-    return values
 
 
 def _spans(mask: Array, follows: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import Located
@@ -13,16 +14,19 @@ from skspacetime._core.params import (
     check_cells,
     check_choice,
     check_float,
+    check_int,
     check_paths,
     list_some,
     make_rng,
 )
 from skspacetime._core.table import as_table, wrap
 from skspacetime._core.typing import Array, Data
-from skspacetime.acd._base import DurationForecaster
+from skspacetime.acd._base import MOST_LAGS, DurationForecaster, require_events
+from skspacetime.acd._columns import daily_waves
 from skspacetime.acd._distributions import Law
 from skspacetime.acd._likelihood import Likelihood, Sample
 from skspacetime.acd._paths import continue_runs
+from skspacetime.acd._remaining import remaining_dependence
 from skspacetime.acd._report import completed, error_bounds
 
 
@@ -43,6 +47,8 @@ class DurationModel(DurationForecaster):
         array, Series or DataFrame
             Shaped like the result of :meth:`predict`.
         """
+        if self._error_model_ is not None:
+            return super().predict_quantile(X, quantile)
         level = check_float("quantile", quantile, 0, 1)
         located = self._locate(X)
         both = self._quantiles(located.state, located.rows, np.array([level, 1 - level]))
@@ -96,6 +102,38 @@ class DurationModel(DurationForecaster):
         values = np.full(seen.shape, np.nan)
         values[seen] = completed(model, errors, uniform)[kind == "exponential"]
         return self._per_event(located, values)
+
+    def lm_test(self, X: Data, lags: int = 2) -> Any:
+        """Test whether earlier residuals still foretell a duration, which ψ should do.
+
+        This is the Lagrange multiplier test of Meitz and Teräsvirta. Unlike Ljung-Box it allows for
+        the estimates, so it holds its level on the training data, and for any error distribution.
+
+        Parameters
+        ----------
+        X : array-like of shape (events, columns) or (events,)
+        lags : int, default=2
+
+        Returns
+        -------
+        skspacetime.stats.HypothesisResult
+            The statistic is χ² with ``lags`` degrees of freedom, and the effect that per event.
+        """
+        from skspacetime.stats import HypothesisResult
+
+        lags, located, model = check_int("lags", lags, high=MOST_LAGS), self._locate(X), self._model
+        events = self._events(model, located.state, located.rows)
+        require_events(Sample(events), model.coef.size + model.effect.size + 2 * lags)
+        statistic, count = remaining_dependence(model, events, lags)
+        return HypothesisResult(statistic, float(chdtrc(lags, statistic)), statistic / count, count)
+
+    def diurnal_factor(self, hours: Data) -> Array:
+        """How many times the usual length an event has that starts at these hours, from 0 to 24."""
+        check_is_fitted(self)
+        model, first = self._model, len(self.exog_coef_)
+        waves = daily_waves(np.asarray(hours, dtype=float), (model.effect.size - first) // 2)
+        standard = (waves - model.exog_mean[first:]) / model.exog_spread[first:]
+        return np.exp(standard @ model.effect[first:])
 
     def survival(self, time: Data, X: Data = None, *, exog: Data = None) -> Data:
         """The chance that an event lasts longer than ``time``.

@@ -53,6 +53,9 @@ class ACDRegressor(DurationModel):
         How many events ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
         From the fitted distribution, or :ref:`calibrated and self-correcting <intervals>`.
+    diurnal : int, default=0
+        With so many daily harmonics, ψ is relative to the usual length at that time of day. ``X``
+        needs each event's "hour", and so does ``forecast``, as the last of its ``exog``.
 
     Attributes
     ----------
@@ -101,6 +104,7 @@ class ACDRegressor(DurationModel):
         exog: Any = None,
         horizon: int = 1,
         intervals: str = "own",
+        diurnal: int = 0,
     ) -> None:
         self.order = order
         self.distribution = distribution
@@ -110,6 +114,7 @@ class ACDRegressor(DurationModel):
         self.exog = exog
         self.horizon = horizon
         self.intervals = intervals
+        self.diurnal = diurnal
 
     def _specification(self) -> tuple[str, str, int]:
         distribution = check_choice("distribution", self.distribution, FAMILIES)
@@ -156,6 +161,7 @@ class WACDRegressor(ACDRegressor):
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
+    diurnal : int, default=0
         As for :class:`ACDRegressor`.
 
     See Also
@@ -193,6 +199,7 @@ class WACDRegressor(ACDRegressor):
         exog: Any = None,
         horizon: int = 1,
         intervals: str = "own",
+        diurnal: int = 0,
     ) -> None:
         self.order = order
         self.form = form
@@ -201,3 +208,4 @@ class WACDRegressor(ACDRegressor):
         self.exog = exog
         self.horizon = horizon
         self.intervals = intervals
+        self.diurnal = diurnal

@@ -55,7 +55,19 @@ def parameter_names(model: Model, exog_names: list[str]) -> list[str]:
     regimes = [""] if n_regimes == 1 else [f"regime {j}: " for j in range(n_regimes)]
     names = [regime + name for regime in regimes for name in dynamics]
     names += [f"exog[{name}]" for name in exog_names]
+    waves = range(model.effect.size - len(exog_names))
+    names += [f"diurnal[{('cos', 'sin')[wave % 2]} {1 + wave // 2}]" for wave in waves]
     return names + [regime + shape.name for regime in regimes for shape in shapes]
+
+
+def bound_notes(model: Model) -> list[str]:
+    """What it means that a shape has ended on its bound."""
+    notes = []
+    for shape, values in zip(FAMILIES[model.distribution][1], model.log_shapes.T, strict=True):
+        for bound, meaning in ((shape.low, shape.at_low), (shape.high, shape.at_high)):
+            if (abs(values - np.log(bound)) < 1e-6).any():
+                notes.append(f"{shape.name} is on its bound, {bound**shape.exponent:g}: {meaning}.")
+    return notes
 
 
 def error_bounds(model: Model, events: Events, trace: Trace, slots: Array) -> Errors:

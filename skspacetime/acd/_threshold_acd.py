@@ -25,6 +25,7 @@ from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array, Data
 from skspacetime.acd import _thresholds as search
 from skspacetime.acd._base import MOST_LAGS, require_events
+from skspacetime.acd._distributions import FAMILIES
 from skspacetime.acd._estimation import Fit, fit_one_regime, is_constant
 from skspacetime.acd._likelihood import Likelihood, Sample
 from skspacetime.acd._model import Model
@@ -37,7 +38,7 @@ _EVENTS_PER_PARAMETER = 5
 
 
 class ThresholdACD(DurationModel):
-    r"""A Weibull ACD model whose coefficients and shape depend on an earlier duration.
+    r"""An ACD model whose coefficients and shape depend on an earlier duration.
 
     An event is in regime ``j`` if the duration ``delay`` events before it is above
     ``thresholds_[j - 1]`` and at most ``thresholds_[j]``. No regime has to be stationary, and an
@@ -75,12 +76,18 @@ class ThresholdACD(DurationModel):
         How many events ahead ``predict`` forecasts.
     intervals : {"own", "calibrated"}, default="own"
         From the fitted distribution, or :ref:`calibrated and self-correcting <intervals>`.
+    diurnal : int, default=0
+        With so many daily harmonics, ψ is relative to the usual length at that time of day. ``X``
+        needs each event's "hour", and so does ``forecast``, as the last of its ``exog``.
+    distribution : str, default="weibull"
+        As for :class:`ACDRegressor`. Each regime has its own shapes.
 
     Attributes
     ----------
     n_regimes_ : int
     thresholds_ : ndarray of shape (regimes - 1,)
     omega_, shape_, persistence_ : ndarray of shape (regimes,)
+        For a distribution with two shapes, ``shape_`` has two columns.
     alpha_ : ndarray of shape (regimes, p)
     beta_ : ndarray of shape (regimes, q)
     regime_shares_ : ndarray of shape (regimes,)
@@ -132,6 +139,8 @@ class ThresholdACD(DurationModel):
         exog: Any = None,
         horizon: int = 1,
         intervals: str = "own",
+        diurnal: int = 0,
+        distribution: str = "weibull",
     ) -> None:
         self.n_regimes = n_regimes
         self.thresholds = thresholds
@@ -145,6 +154,8 @@ class ThresholdACD(DurationModel):
         self.exog = exog
         self.horizon = horizon
         self.intervals = intervals
+        self.diurnal = diurnal
+        self.distribution = distribution
 
     def predict_regime(self, X: Data) -> Data:
         """The regime of each event, counted from 0 for the shortest earlier durations.
@@ -246,7 +257,8 @@ class ThresholdACD(DurationModel):
         check_int("max_regimes", self.max_regimes, 1, _MOST_REGIMES)
         check_choice("criterion", self.criterion, ("bic", "hqic", "aic"))
         check_float("min_share", self.min_share, 0, 0.5, closed=True)
-        return "weibull", "linear", check_int("delay", self.delay, 1, MOST_LAGS)
+        distribution = check_choice("distribution", self.distribution, FAMILIES)
+        return distribution, "linear", check_int("delay", self.delay, 1, MOST_LAGS)
 
     def _given_thresholds(self) -> Array | None:
         if self.thresholds is None:
@@ -264,7 +276,7 @@ class ThresholdACD(DurationModel):
 
     def _fewest(self, template: Model, sample: Sample, n_regimes: int) -> int:
         """The fewest events that a regime may have, once there are enough for all of them."""
-        each = template.coef.size + 1
+        each = _per_regime(template)
         require_events(sample, each * n_regimes + template.effect.size)
         check_cells("The order and the number of regimes", each, n_regimes, sample.n_events, 3)
         return max(_EVENTS_PER_PARAMETER * each, int(np.ceil(self.min_share * sample.n_events)))
@@ -278,7 +290,7 @@ class ThresholdACD(DurationModel):
         best = fit_one_regime(_with_floor(template, sample), sample)
         values = search.threshold_values(best.model, sample)
         if given is not None:
-            _check_counts(values, given, template.coef.size + 1)
+            _check_counts(values, given, _per_regime(template))
             return search.fit_given(best.model, sample, given)
         n = sample.n_events
         price = {"bic": np.log(n) / 2, "hqic": np.log(np.log(n)), "aic": 1.0}[self.criterion]
@@ -288,7 +300,7 @@ class ThresholdACD(DurationModel):
                 larger = search.add_regime(best.model, sample, values, fewest)
             if larger is None:
                 break
-            if automatic and larger.loglik - best.loglik <= price * (template.coef.size + 3):
+            if automatic and larger.loglik - best.loglik <= price * (_per_regime(template) + 2):
                 break
             best = larger
         if len(best.model.coef) < wanted:
@@ -303,7 +315,8 @@ class ThresholdACD(DurationModel):
 
     def _publish(self, model: Model, coef: Array, shapes: Array, regime: Array) -> int:
         self.n_regimes_, self.thresholds_ = len(coef), model.thresholds.copy()
-        self.omega_, self.shape_, self.persistence_ = coef[:, 0], shapes[:, 0], model.persistence
+        self.omega_, self.persistence_ = coef[:, 0], model.persistence
+        self.shape_ = shapes if shapes.shape[1] > 1 else shapes.prod(axis=1)
         self.alpha_, self.beta_ = np.split(coef[:, 1:], [model.order[0]], axis=1)
         self.regime_shares_ = np.bincount(regime, minlength=len(coef)) / len(regime)
         if (self.persistence_ >= 1).all():
@@ -324,6 +337,10 @@ class ThresholdACD(DurationModel):
             "thresholds": ", ".join(f"{value:.6g}" for value in self.thresholds_) or "none",
             "regime shares": ", ".join(f"{share:.1%}" for share in self.regime_shares_),
         }
+
+
+def _per_regime(template: Model) -> int:
+    return template.coef.size + template.log_shapes.size
 
 
 def _with_floor(template: Model, sample: Sample) -> Model:

@@ -11,7 +11,7 @@ from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._core.weights import Weights
 from skspacetime._series.holidays import holiday_numbers, rows_per_day
-from skspacetime._series.neighbours import LeadLag, learn_weights
+from skspacetime._series.neighbours import LeadLag, averaging, learn_weights
 from skspacetime._series.profiles import fit_profiles, profile_at
 from skspacetime._series.seasons import find_season, likely_periods, possible_days
 
@@ -207,7 +207,7 @@ def _neighbours(
         if len(series) > 2
     ]
     ranks = np.vstack([np.zeros((0, len(means)), np.intp), *leaders])
-    return [_averaging(matrix) for matrix in [*links, *weights[1:]]], ranks
+    return [averaging(matrix) for matrix in [*links, *weights[1:]]], ranks
 
 
 def _traits(values: Array, usual: Array) -> Array:
@@ -215,8 +215,3 @@ def _traits(values: Array, usual: Array) -> Array:
     moves = values - usual, np.diff(values.astype(float), axis=0), usual - usual.mean(axis=0)
     sizes = [column_means(abs(move)) for move in moves]
     return np.array([medians(values.T)[:, 0], *sizes], dtype=np.float32)
-
-
-def _averaging(matrix: sparse.csr_array) -> sparse.csr_array:
-    shares = safe_divide(np.ones(matrix.shape[0]), abs(matrix).sum(axis=1))
-    return sparse.csr_array(abs(matrix) * shares[:, None], dtype=np.float32)

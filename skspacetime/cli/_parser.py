@@ -68,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
         (
             "congestion",
             _congestion_flags,
-            "find episodes of congestion and model how long they last",
+            "find episodes of congestion, and say when those in progress will clear",
             "speed.csv --below 35 --output episodes.csv",
         ),
         (
@@ -223,6 +223,11 @@ def _congestion_flags(command: argparse.ArgumentParser) -> None:
     add("--min-duration", type=int, default=1, metavar="N", help="drop episodes of fewer periods")
     add("--max-gap", type=int, default=0, metavar="N", help="merge episodes this close together")
     add("--output", metavar="OUT.csv", help="write the episodes")
+    add("--report", metavar="OUT.html", help="also write a self-contained report")
+    add("--within", type=int, default=6, metavar="N", help="periods for the chance to clear (6)")
+    add("--season", type=int, metavar="N", help="rows per day; 1 for no cycle (default: inferred)")
+    add("--details", action="store_true", help="print the duration models' estimates and tests")
+    _network_flags(command)
     line = command.add_argument_group("the spillover line, with --volume")
     for flag, default, meaning in (
         ("--lanes", 1, "lanes that the counts are summed over"),

@@ -7,6 +7,7 @@ from skspacetime.compose._pipeline import ForecastPipeline
 from skspacetime.compose._recipes import make_trend_forecaster
 from skspacetime.compose._sktime.conversion import from_sktime, to_sktime
 from skspacetime.compose._sktime.forecaster import SktimeForecaster
+from skspacetime.compose._split import SplitForecaster
 
 if TYPE_CHECKING:
     from skspacetime.compose._sktime.forecaster_adapter import (
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ForecastPipeline",
     "SktimeForecaster",
+    "SplitForecaster",
     "from_sktime",
     "make_trend_forecaster",
     "to_sktime",

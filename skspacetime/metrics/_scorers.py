@@ -58,7 +58,7 @@ class Scorer:
     coverage: float = 0.95
 
     def __post_init__(self) -> None:
-        check_choice("name", self.name, get_scorer_names())
+        check_choice("name", self.name, get_scorer_names(distributions=True))
         check_choice("measure", self.measure, MEASURES)
         for name in ("alpha", "quantile", "coverage"):
             check_float(name, getattr(self, name), 0, 1)
@@ -75,6 +75,8 @@ class Scorer:
         X, y = as_model_reads(estimator, X, y)
         if self.name == LOG_LIKELIHOOD:
             return _weighted_mean(log_likelihoods(estimator, X), sample_weight)
+        if self.name == "brier":
+            return 0.0 - ask_inner(estimator, X, partial(_brier_score, within=self.horizon))
         observed, forecast = self._observed_and_forecast(estimator, X, y)
         if self.name in DISTRIBUTIONAL:
             return self._score_distribution(estimator, X, y, observed, sample_weight)
@@ -155,6 +157,12 @@ class Scorer:
         return observed, forecast
 
 
+def _brier_score(model: Any, X: Data, within: int | None) -> float:
+    if not hasattr(model, "brier_score"):
+        raise TypeError(f'"brier" scores a ClearanceForecaster; got {type(model).__name__}.')
+    return model.brier_score(X) if within is None else model.brier_score(X, within)
+
+
 def _weighted_mean(values: Array, sample_weight: Data) -> float:
     values = values.reshape(len(values), -1)
     weight = ~np.isnan(values) * (
@@ -196,7 +204,9 @@ def get_scorer(
           skill: "beats_naive_sign", "beats_naive_signed_rank";
         - "log_likelihood", the mean of the model's ``score_samples``, in the units of ``X``;
         - for a forecaster with intervals, the negated losses "pinball", "crps" and
-          "interval_score"; and "coverage", minus the distance of the share inside from the nominal.
+          "interval_score"; and "coverage", minus the distance of the share inside from the nominal;
+        - for a :class:`~skspacetime.ClearanceForecaster`, "brier": minus the Brier score of
+          clearing within ``horizon`` rows, by default 6.
     measure : {"effect", "pvalue", "pass_rate", "guarded"}, default="effect"
         What a test reports, as a mean over sites and blocks; errors and the likelihood ignore it.
         For a fault: minus the absolute effect size, the p-value, or the share not rejected. For

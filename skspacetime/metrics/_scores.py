@@ -55,9 +55,9 @@ _DEFAULT_NAMES = (
 )
 
 
-def get_scorer_names() -> list[str]:
-    """Every name that :func:`get_scorer` accepts."""
-    return [*ERRORS, *TESTS, LOG_LIKELIHOOD, *DISTRIBUTIONAL]
+def get_scorer_names(*, distributions: bool = False) -> list[str]:
+    """What :func:`get_scorer` takes; on request also the scores of intervals and chances."""
+    return [*ERRORS, *TESTS, LOG_LIKELIHOOD, *((*DISTRIBUTIONAL, "brier") if distributions else ())]
 
 
 def listed(names: str | Iterable[str] | None) -> list[str]:
@@ -165,7 +165,7 @@ def _mase_on_grid(seen: Array, said: Array, observed: Data, season: int, **weigh
 
 
 def takes_weights(name: str, measure: str) -> bool:
-    return measure == "guarded" if name in TESTS else name != "e2"
+    return measure == "guarded" if name in TESTS else name not in ("e2", "brier")
 
 
 def require_weighable(names: list[str], measure: str) -> None:

@@ -35,9 +35,12 @@ def _could_reject(result: "Comparison") -> bool:
 
 def _winner(result: "Comparison") -> str:
     ahead = "one step" if result.horizon == 1 else f"{result.horizon} steps"
+    tested = _count(len(result.observed), "row")
+    if result.scoring == LOG_LIKELIHOOD:  # a row holds an event of each run
+        tested = _count(int(result.observed.count().sum()), "event")
     return (
         f"{result.best_name} did best of {_count(len(result.leaderboard), 'model')}, forecasting "
-        f"{ahead} ahead on {_count(len(result.observed), 'row')} that it had not seen."
+        f"{ahead} ahead on {tested} that it had not seen."
     )
 
 
@@ -62,7 +65,8 @@ def _accuracy(result: "Comparison") -> str:
 
 
 def _too_few(result: "Comparison") -> str:
-    unit = "rows" if result.n_days is None else _day_word(result) + "s"
+    unit = "events" if result.scoring == LOG_LIKELIHOOD else "rows"
+    unit = unit if result.n_days is None else _day_word(result) + "s"
     return (
         f"There are too few {unit} to tell the models apart: the errors make only "
         f"{_count(result.n_blocks, 'independent block')} of time, on which no difference could "

@@ -99,8 +99,9 @@ def write_capacity_report(
     fan = {coverage: model.forecast_interval(steps, coverage, exog) for coverage in _FAN}
     limit = next(name for name in ("capacity", "share", "needed") if name in plan)
     shown = plan[[name for name in _HEADINGS if name in plan]].copy()
-    if "overload_probability" in shown:
-        shown["overload_probability"] = shown["overload_probability"].map("{:.0%}".format)
+    for name, style_of in {"overload_probability": "{:.1%}", "overload_periods": "{:.2f}"}.items():
+        if name in shown:
+            shown[name] = shown[name].map(style_of.format)
     shown = shown.rename(columns=_HEADINGS)
     blocks = [html.paragraph(verdict, "verdict")] if verdict else []
     blocks += [html.heading("The plan"), html.table(shown[:_LISTED], "Site or group")]

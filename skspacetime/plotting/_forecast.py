@@ -122,14 +122,14 @@ def plot_forecast(
             alpha=0.16 + 0.2 * order / len(bands),
         )
     if past is not None and before[-1] < ahead[0]:
-        ax.axvline(_coordinates(before[-1:])[0], color=style.GREY, linewidth=0.8, linestyle=":")
+        ax.axvline(coordinates(before[-1:])[0], color=style.GREY, linewidth=0.8, linestyle=":")
 
     n_rows = -(-(len(known) + len(lines) + len(bands)) // 5)
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.1 * n_rows * (high - low))  # room for the legend
     style.add_legend(ax, "upper left", ncols=5, columnspacing=1.2)
     return style.finish(
-        ax, style.titled("Forecast", name), _time_axis(ax, ahead), style.plain(label)
+        ax, style.titled("Forecast", name), time_axis(ax, ahead), style.plain(label)
     )
 
 
@@ -199,7 +199,7 @@ def _place_in_time(past: Table | None, forecast: Table, actual: Table | None) ->
     return before, ahead, after
 
 
-def _coordinates(index: Any) -> Array:
+def coordinates(index: Any) -> Array:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
@@ -211,7 +211,7 @@ def _coordinates(index: Any) -> Array:
 
 def _broken(index: Any, values: Array) -> tuple[Array, Array]:
     """Coordinates and values, with a NaN wherever timestamps are absent."""
-    x = _coordinates(index)
+    x = coordinates(index)
     gaps = np.diff(x).astype(float)
     cuts = np.flatnonzero(gaps > 1.5 * np.median(gaps)) + 1 if len(gaps) else np.array([], int)
     return np.insert(x, cuts, x[cuts]), np.insert(values, cuts, np.nan, axis=0)
@@ -236,7 +236,7 @@ def _draw_band(ax: Axes, x: Array, bounds: Array, *, label: str, alpha: float) -
         ax.vlines(x[alone], lower[alone], upper[alone], style.BLUE, alpha=alpha, linewidth=8)
 
 
-def _time_axis(ax: Axes, index: Any) -> str:
+def time_axis(ax: Axes, index: Any) -> str:
     """Set the ticks, and return the label."""
     from matplotlib import dates
 

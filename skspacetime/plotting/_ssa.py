@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core.estimator import fitted_labels
 from skspacetime._core.params import check_int
-from skspacetime._core.typing import Data
+from skspacetime._core.typing import Array, Data
 from skspacetime.plotting import _style as style
 from skspacetime.plotting._sites import find_site
 from skspacetime.plotting._style import Axes
@@ -79,25 +79,72 @@ def plot_ssa_eigenvectors(
     """
     position, name, count = _components(model, site, n_components)
     vectors = model.eigenvectors_[position, :count, : model.window_[position]]
-    peaks = np.abs(vectors).max(axis=1, keepdims=True)
-    traces = 0.42 * vectors / np.where(peaks > 0, peaks, 1)
+    shares = model.energy_shares_[position, :count]
+    ax = _draw_traces(ax, vectors, model.selected_[position], shares, "Selected", "Left out")
+    title = style.titled("SSA eigenvectors", name)
+    return style.finish(ax, title, "Row in the window", "Component (share of the energy)")
 
+
+def plot_ssa_eigenloads(
+    model: Any, X: Data, *, site: Any = None, n_components: int = 6, ax: Axes | None = None
+) -> Axes:
+    """Draw how the weight of each leading component runs through ``X``. A slow one is not noise.
+
+    The parameters and the result are as for :func:`plot_w_correlation`.
+    """
+    position, name, count = _components(model, site, n_components)
+    loads = model.eigenloads(X, count)[:, position].T
+    shares = model.energy_shares_[position, :count]
+    ax = _draw_traces(ax, loads, model.deterministic_[position], shares, "Slow", "Noise")
+    title = style.titled("SSA eigenloads", name)
+    return style.finish(ax, title, "First row of the window", "Component (share of the energy)")
+
+
+def plot_ssa_chi2(model: Any, *, site: Any = None, ax: Axes | None = None) -> Axes:
+    """Draw χ² against the number of components, for a model that chose them by such a test.
+
+    The parameters and the result are as for :func:`plot_ssa_spectrum`.
+    """
+    position, name, _ = _components(model, site, None)
+    if not hasattr(model, "chi2_"):
+        raise ValueError(
+            "The model made no χ² tests; fit it with n_components='chi2' or 'gaussian'."
+        )
+    statistics, pvalues = model.chi2_[position], model.chi2_pvalues_[position]
+    ax, counts = style.get_axes(ax), np.arange(1, len(statistics) + 1)
+    ax.plot(counts, statistics, color=style.GREY, linewidth=0.8)
+    for order, (label, shown) in enumerate(
+        {"Accepted": pvalues >= model.alpha, "Rejected": pvalues < model.alpha}.items()
+    ):
+        look: dict[str, Any] = {"color": style.COLORS[order], "marker": style.MARKERS[order]}
+        ax.plot(counts[shown], statistics[shown], linestyle="", label=label, **look)
+    if (statistics > 0).any():
+        ax.set_yscale("log")
+    style.count_axis(ax.xaxis)
+    style.add_legend(ax)
+    end = "first" if hasattr(model, "distribution_") else "last"
+    return style.finish(ax, style.titled("χ² tests", name), f"Sum of the {end} components", "χ²")
+
+
+def _draw_traces(
+    ax: Axes | None, rows: Array, is_marked: Array, shares: Array, marked: str, unmarked: str
+) -> Axes:
+    """One below the other, each scaled to its own peak."""
+    peaks, count = np.fmax.reduce(np.abs(rows), axis=1, keepdims=True), len(rows)
     ax = style.get_axes(ax, (7.0, min(1.8 + 0.45 * count, 16)))
     looks: dict[bool, dict[str, Any]] = {
-        True: {"color": style.BLUE, "linewidth": 1.6, "label": "Selected"},
-        False: {"color": style.VERMILION, "linewidth": 1.1, "ls": "--", "label": "Left out"},
+        True: {"color": style.BLUE, "linewidth": 1.6, "label": marked},
+        False: {"color": style.VERMILION, "linewidth": 1.1, "ls": "--", "label": unmarked},
     }
-    for component, trace in enumerate(traces):
-        look = looks[bool(model.selected_[position, component])]
+    for component, trace in enumerate(0.42 * rows / np.where(peaks > 0, peaks, 1)):
+        look = looks[bool(is_marked[component])]
         ax.plot(trace - component, **look)
         look.pop("label", None)
-    shares = model.energy_shares_[position, :count]
     ax.set_yticks(-np.arange(count), [f"{k} ({_percent(s)})" for k, s in enumerate(shares)])
     ax.set_ylim(0.4 - count, 0.8 + 0.07 * count)
     style.count_axis(ax.xaxis)
     style.add_legend(ax, "upper right", ncols=2)
-    title = style.titled("SSA eigenvectors", name)
-    return style.finish(ax, title, "Row in the window", "Component (share of the energy)")
+    return ax
 
 
 def plot_w_correlation(

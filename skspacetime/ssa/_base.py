@@ -13,7 +13,14 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.states import SitesFirst
 from skspacetime._core.table import column_means, wrap
 from skspacetime._core.typing import Array, Data
-from skspacetime.ssa._decomposition import NAMED_RULES, Choices, decompose_block, keep_selected
+from skspacetime.ssa._cycles import periods_of
+from skspacetime.ssa._decomposition import (
+    NAMED_RULES,
+    Choices,
+    decompose_block,
+    decompose_jointly,
+    keep_selected,
+)
 from skspacetime.ssa._filters import bridge
 from skspacetime.ssa._hankel import components, diagonal_lengths, window_products
 from skspacetime.ssa._imputation import refine_fill, rough_fill
@@ -22,6 +29,7 @@ from skspacetime.ssa._rules import correlation_lengths, low_frequency_shares
 _LONGEST_WINDOW = 10_000_000
 _LONGEST_AUTO_WINDOW = 256
 _LONGEST_DENSE = 600  # beyond it Lanczos iteration is quicker than a full eigendecomposition
+_LONGEST_SIMULATED = 2100  # a hundred decompositions of it take minutes
 _USUALLY_STORED = 32
 _ALWAYS_STORED = 10
 _PADDING = {"chi2_": np.nan, "chi2_pvalues_": np.nan}
@@ -40,6 +48,7 @@ class BaseSSA(TimeEstimator):
     alpha: float
     fallback_share: float
     max_frequency: float
+    joint: bool
 
     singular_values_: Array
     energy_shares_: Array
@@ -59,6 +68,15 @@ class BaseSSA(TimeEstimator):
     def deterministic_(self) -> Array:
         """For each series and component, whether its eigenload is slow; if not, it is noise."""
         return self.low_frequency_shares_ >= 0.5
+
+    @property
+    def periods_(self) -> Array:
+        """Each component's period in rows, by ESPRIT; infinite for a trend."""
+        stored, selected = (
+            periods_of(self.eigenvectors_, self.window_, chosen)
+            for chosen in (np.ones_like(self.selected_), self.selected_)
+        )
+        return np.where(self.selected_, selected, stored)
 
     def decompose(self, X: Data, n_components: int | None = None) -> Array:
         """Split each series into its components by diagonal averaging, which looks ahead.
@@ -178,10 +196,11 @@ class BaseSSA(TimeEstimator):
 
         order = np.argsort(self.window_, kind="stable")
         size = int(self.window_[order[len(order) * 9 // 10]])
-        fitted = []
-        for block in blocks(len(order), len(rows) + size * (how.n_stored if how.lanczos else size)):
+        cells, fitted = len(rows) + size * (how.n_stored if how.lanczos else size), []
+        decompose = decompose_jointly if how.joint else decompose_block
+        for block in [slice(None)] if how.joint else blocks(len(order), cells):
             some = order[block]
-            found = decompose_block(rows.values.T[some], self.window_[some], self.mean_[some], how)
+            found = decompose(rows.values.T[some], self.window_[some], self.mean_[some], how)
             fitted.append((some, found))
         for name, first in fitted[0][1].items():
             shape = np.max([found[name].shape for _, found in fitted], axis=0)
@@ -201,6 +220,8 @@ class BaseSSA(TimeEstimator):
             rows.require(shortest + 1, f"a window for {n_components} components")
             longest = max(shortest, min(len(rows) // 2, _LONGEST_AUTO_WINDOW))
             lengths = correlation_lengths(rows.values, longest)
+            if self.joint:
+                lengths[:] = np.median(lengths)
             self.window_ = np.clip(lengths, shortest, longest)
             self.window_rule_ = np.where(self.window_ == lengths, "acf", "limit").astype(object)
             return
@@ -219,9 +240,16 @@ class BaseSSA(TimeEstimator):
         stored = _USUALLY_STORED
         if self.max_components is not None:
             stored = check_int("max_components", self.max_components)
-        if solver == "lanczos" and rule == "gaussian":
-            raise ValueError("The Gaussian rule needs every component: use solver='covariance'.")
-        few = width > max(_LONGEST_DENSE, 8 * max(stored, needed)) and rule != "gaussian"
+        needs_all = rule in ("gaussian", "montecarlo")
+        if solver == "lanczos" and needs_all:
+            name = "Gaussian" if rule == "gaussian" else "Monte Carlo"
+            raise ValueError(f"The {name} rule needs every component: use solver='covariance'.")
+        if rule == "montecarlo" and width > _LONGEST_SIMULATED:
+            raise ValueError(
+                f"window={width} is too long for the Monte Carlo rule, which takes up to "
+                f"{_LONGEST_SIMULATED:,} rows. Resample the data to a longer step."
+            )
+        few = width > max(_LONGEST_DENSE, 8 * max(stored, needed)) and not needs_all
         lanczos = solver == "lanczos" or (solver == "auto" and few)
         if lanczos and rule == "count" and self.max_components is None:
             stored = _ALWAYS_STORED
@@ -236,6 +264,7 @@ class BaseSSA(TimeEstimator):
             alpha=check_float("alpha", self.alpha, 0, 1),
             fallback_share=check_float("fallback_share", self.fallback_share, 0, 1),
             max_frequency=check_float("max_frequency", self.max_frequency, 0, 0.5),
+            joint=check_choice("joint", self.joint, (True, False)),
         )
 
     def _initial_state(self) -> SSAState:

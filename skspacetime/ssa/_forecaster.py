@@ -58,6 +58,9 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
     screen_faults : bool or "auto", default="auto"
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
         stay at or above zero where the data do. "auto" does so with ``n_components="auto"``.
+    joint : bool, default=False
+        Multichannel SSA: one basis for all series, from their trajectory matrices side by side. It
+        takes the values as given, so put a scaler first if their sizes differ.
 
     Attributes
     ----------
@@ -99,6 +102,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         max_frequency: float = 0.1,
         intervals: str = "own",
         screen_faults: bool | str = "auto",
+        joint: bool = False,
     ) -> None:
         self.window = window
         self.n_components = n_components
@@ -111,6 +115,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         self.max_frequency = max_frequency
         self.intervals = intervals
         self.screen_faults = screen_faults
+        self.joint = joint
 
     def _screens(self) -> bool:
         if isinstance(self.screen_faults, str) and self.screen_faults == "auto":
@@ -170,7 +175,12 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
                 loss += column_means(abs(self._errors(filled, rows, taps, lead)))
             loss *= 1 + count / len(rows)  # each component flatters the training errors
             loss[self._explosive()] = np.inf
-        enough = 1.01 * losses.min(axis=0) + 1e-9 * abs(self._limits_).max(axis=0)
+        rounding = 1e-9 * abs(self._limits_).max(axis=0)
+        if self.joint:  # one count for all, in which each series has an equal say
+            losses[0] = np.minimum(losses[0], 1e200)  # all may be explosive
+            relative = (losses + rounding + 1e-100) / (losses.min(axis=0) + rounding + 1e-100)
+            losses, rounding = relative.mean(axis=1, keepdims=True), 0
+        enough = 1.01 * losses.min(axis=0) + rounding
         self.selected_[:] = places < np.array(counts)[np.argmax(losses <= enough, axis=0), None]
         self.rule_[:] = "error"
 

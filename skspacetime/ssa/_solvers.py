@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 from sklearn.exceptions import ConvergenceWarning
 
+from skspacetime._core.blocks import blocks
 from skspacetime._core.typing import Array
 from skspacetime.ssa._hankel import diagonal_lengths, lag_covariances
 
@@ -38,8 +39,24 @@ def eigenpairs(series: Array, windows: Array, count: int | None) -> tuple[Array,
             vectors[alike, :found, :window] = basis.transpose(0, 2, 1)[:, ::-1]
             continue
         for one, total in zip(alike, total_energy(series[alike], windows[alike]), strict=True):
-            pairs = _lanczos(_gram_product(series[one], window), window, found, total)
+            pairs = _lanczos(gram_product(series[one, None], window), window, found, total)
             values[one, :found], vectors[one, :found, :window] = pairs
+    return _tidied(values, vectors)
+
+
+def joint_eigenpairs(series: Array, window: int, count: int | None) -> tuple[Array, Array]:
+    """Likewise for all their trajectory matrices side by side, with a first axis of one."""
+    if count is None:
+        parts = blocks(len(series), series.shape[1] + window**2)
+        products = sum(lag_covariances(series[some], window).sum(axis=0) for some in parts)
+        values, vectors = np.linalg.eigh(products, "U")
+        return _tidied(values[None, ::-1], vectors.T[None, ::-1].copy())
+    total = total_energy(series, np.full(len(series), window)).sum()
+    values, vectors = _lanczos(gram_product(series, window), window, min(count, window), total)
+    return _tidied(values[None], vectors[None])
+
+
+def _tidied(values: Array, vectors: Array) -> tuple[Array, Array]:
     real = values > _NULL * values[:, :1]
     sizes = abs(vectors)
     first = np.argmax(sizes > 0.3 * sizes.max(axis=2, keepdims=True), axis=2)[..., None]
@@ -47,7 +64,7 @@ def eigenpairs(series: Array, windows: Array, count: int | None) -> tuple[Array,
     return np.where(real, values, 0), vectors
 
 
-def _gram_product(series: Array, window: int) -> Callable[[Array], Array]:
+def gram_product(series: Array, window: int) -> Callable[[Array], Array]:
     size = fft.next_fast_len(len(series), real=True)
     spectrum, padded = fft.rfft(series, size), np.zeros(size)
 

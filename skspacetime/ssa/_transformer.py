@@ -10,7 +10,10 @@ from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array
+from skspacetime._series.seasons import likely_periods
 from skspacetime.ssa._base import BaseSSA, SSAState
+from skspacetime.ssa._cycles import group_by_period, periods_of
+from skspacetime.ssa._decomposition import keep_selected
 from skspacetime.ssa._filters import continuable, filter_last, projection_taps, recurrence_taps
 from skspacetime.ssa._hankel import reconstruct
 
@@ -40,15 +43,18 @@ class SSATransformer(BaseSSA, BaseTransformer):
           seven distributions for the series, on its last 2,000 rows.
         - "gaussian": all but the smallest, of which as many go as still sum to something normal.
         - "periodogram": those that are slow, as marked in ``deterministic_``.
+        - "montecarlo": those that stand out from red noise, which may be none. Pure red noise gets
+          any with the chance ``alpha / 2``.
     causal : bool, default=True
         With False, ``transform`` is the classical diagonal average of the rows it is given. That
         looks ahead by a window: use it for analysis, never before a forecaster.
     output : {"signal", "residual", "groups"}, default="signal"
         The sum of the selected components; the input less that; or for each series one column per
         group and a last for the residual, which sum to the input.
-    groups : sequence or dict of sequences of int, optional
-        For ``output="groups"``: positions of components, from 0, and as a dict their names. By
-        default the selected components are the one group, "signal".
+    groups : "auto", or sequence or dict of sequences of int, optional
+        For ``output="groups"``: positions of components, from 0, and as a dict their names. "auto"
+        sorts the selected ones into "trend" and cycles with their harmonics, named by period, such
+        as "24". That is the default for "montecarlo"; otherwise it is one group, "signal".
     fill_gaps : bool, default=False
         Return the bridged value in a missing row, in place of NaN.
     solver : {"auto", "covariance", "lanczos"}, default="auto"
@@ -63,6 +69,9 @@ class SSATransformer(BaseSSA, BaseTransformer):
         Where a rule accepts no number of components, or all, keep this share of the variance.
     max_frequency : float, default=0.1
         In cycles per row. A component is slow if half of its periodogram lies below this.
+    joint : bool, default=False
+        Multichannel SSA: one basis for all series, from their trajectory matrices side by side. It
+        takes the values as given, so put a scaler first if their sizes differ.
 
     Attributes
     ----------
@@ -76,6 +85,10 @@ class SSATransformer(BaseSSA, BaseTransformer):
         A series with a shorter window than others has zeros at the end of both axes.
     selected_ : ndarray of bool, of shape (series, components)
         Which components make up the signal.
+    periods_ : ndarray of shape (series, components)
+        In rows, by ESPRIT; infinite for a trend.
+    groups_ : dict of str to ndarray of bool, of shape (series, components)
+        The members of each group.
     chi2_, chi2_pvalues_ : ndarray of shape (series, counts)
         Under a χ² rule, the tests of the first (or for "gaussian", last) 1, 2, ... components.
     distribution_ : ndarray of shape (series,)
@@ -113,13 +126,14 @@ class SSATransformer(BaseSSA, BaseTransformer):
         causal: bool = True,
         *,
         output: str = "signal",
-        groups: Sequence[Sequence[int]] | Mapping[str, Sequence[int]] | None = None,
+        groups: Sequence[Sequence[int]] | Mapping[str, Sequence[int]] | str | None = None,
         fill_gaps: bool = False,
         solver: str = "auto",
         max_components: int | None = None,
         alpha: float = 0.1,
         fallback_share: float = 0.9,
         max_frequency: float = 0.1,
+        joint: bool = False,
     ) -> None:
         self.window = window
         self.n_components = n_components
@@ -132,6 +146,7 @@ class SSATransformer(BaseSSA, BaseTransformer):
         self.alpha = alpha
         self.fallback_share = fallback_share
         self.max_frequency = max_frequency
+        self.joint = joint
 
     def _fit(self, rows: Rows) -> SSAState:
         self._causal_ = check_choice("causal", self.causal, (True, False))
@@ -139,17 +154,39 @@ class SSATransformer(BaseSSA, BaseTransformer):
         self._form_ = check_choice("output", self.output, ("signal", "residual", "groups"))
         if self.groups is not None and self.output != "groups":
             raise ValueError("groups was given, so set output='groups' too.")
-        self._groups_ = {} if self.groups is None else _check_groups(self.groups)
+        by_period = _is(self.groups, "auto") or (
+            self.groups is None and self._form_ == "groups" and _is(self.n_components, "montecarlo")
+        )
+        self._groups_: dict[str, Any] = {}
+        if self.groups is not None and not by_period:
+            self._groups_ = _check_groups(self.groups)
         n_named = max((max(group) + 1 for group in self._groups_.values()), default=0)
         self._fit_basis(rows, self.window, self.n_components, n_named)
+        if by_period:
+            periods = periods_of(self.eigenvectors_, self.window_, self.selected_)
+            known = self.energy_shares_, self.window_, likely_periods(None, rows)
+            self._groups_ = group_by_period(periods, *known)
         self._memory_ = int(self.window_.max()) - 1
         self._taps_ = [projection_taps(basis, self.window_) for basis in self._group_bases()]
         self._bridge_taps_ = recurrence_taps(continuable(self._basis(), self.window_), self.window_)
         self._bridge_lengths_ = self.window_ - 1
         return self._absorb(self._initial_state(), rows)
 
+    @property
+    def groups_(self) -> dict[str, Array]:
+        places, groups = (
+            np.arange(self.selected_.shape[1]),
+            self._groups_ or {"signal": self.selected_},
+        )
+        return {
+            name: np.isin(places, group) | np.zeros_like(self.selected_)
+            if isinstance(group, list)
+            else group
+            for name, group in groups.items()
+        }
+
     def _group_bases(self) -> list[Array]:
-        return [self.eigenvectors_[:, group] for group in self._groups_.values()] or [self._basis()]
+        return [keep_selected(self.eigenvectors_, members) for members in self.groups_.values()]
 
     def _parts(self) -> list[str]:
         return [*(self._groups_ or ["signal"]), "residual"] if self._form_ == "groups" else []
@@ -182,6 +219,10 @@ class SSATransformer(BaseSSA, BaseTransformer):
 
     def _unmap(self, values: Array) -> Array:
         return values.reshape(len(values), self.n_features_in_, -1).sum(axis=2)
+
+
+def _is(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value == word
 
 
 def _check_groups(groups: Any) -> dict[str, list[int]]:

@@ -39,7 +39,7 @@ def _instances():
 
 ESTIMATORS = _instances()
 FORECASTERS = [e for e in ESTIMATORS if hasattr(e, "forecast")]
-TRANSFORMERS = [e for e in ESTIMATORS if not hasattr(e, "forecast")]
+TRANSFORMERS = [e for e in ESTIMATORS if hasattr(e, "transform")]
 ON_A_GRID = [e for e in ESTIMATORS if not getattr(e, "_rows_are_events", False)]
 FORECASTERS_ON_A_GRID = [e for e in FORECASTERS if e in ON_A_GRID]
 
@@ -59,6 +59,9 @@ def fitted(estimator, X, y=None):
 
 def output(model, X):
     """What a forecaster predicts or a transformer returns, as an array."""
+    if hasattr(model, "time_left"):
+        answers = model.time_left(X), model.clear_probability(X, 3), model.onset_probability(X, 3)
+        return np.nansum(answers, axis=0)
     return np.asarray(model.predict(X) if hasattr(model, "forecast") else model.transform(X))
 
 

@@ -6,4 +6,5 @@ CASES = [
     SSATransformer(n_components="gaussian", output="residual", fill_gaps=True),
     SSAForecaster(),
     SSAForecaster(24, 3, "vector", horizon=3),
+    SSAForecaster(24, joint=True),
 ]

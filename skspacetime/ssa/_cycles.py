@@ -1,0 +1,73 @@
+"""The period of each component, and groups of them that make a trend or a cycle."""
+
+import numpy as np
+
+from skspacetime._core.typing import Array
+
+TREND, OTHER = "trend", "other"
+
+_SAME = 0.3  # cycles per window within which two frequencies are one
+_SLOWEST = 0.75  # cycles per window, below which it is a trend
+_LOW_HARMONICS = 4  # a cycle may be outdone by one of these, as a day is by two rush hours
+_SNAP = 0.05  # a period this close to a calendar's is that one
+_MOST_CYCLES = 4
+
+
+def periods_of(vectors: Array, windows: Array, chosen: Array) -> Array:
+    """By ESPRIT on each series' chosen components: infinite for a trend, and NaN for the others."""
+    periods, chosen = np.full(chosen.shape, np.nan), chosen & vectors.any(axis=2)
+    for series, (own, window, kept) in enumerate(zip(vectors, windows, chosen, strict=True)):
+        if kept.any():
+            basis = own[kept, :window].T
+            roots, modes = np.linalg.eig(np.linalg.lstsq(basis[:-1], basis[1:], rcond=None)[0])
+            # A component takes the period of the root that it has most part in.
+            parts = abs(modes * np.linalg.pinv(modes).T)
+            with np.errstate(divide="ignore"):
+                periods[series, kept] = 2 * np.pi / abs(np.angle(roots[parts.argmax(axis=1)]))
+    return periods
+
+
+def group_by_period(
+    periods: Array, energies: Array, windows: Array, calendar: tuple[int, ...]
+) -> dict[str, Array]:
+    """Masks shaped like ``periods``, named alike for all series. Harmonics join their cycle."""
+    frequencies, window = 1 / periods, float(np.median(windows))
+    is_trend = frequencies * windows[:, None] < _SLOWEST
+    left, tolerance = ~np.isnan(periods) & ~is_trend, _SAME / window
+    lines, powers = _lines(frequencies[left], energies[left], tolerance)
+    cycles: dict[float, float] = {}  # the energy at each fundamental frequency
+
+    def is_harmonic(of: float, found: Array) -> Array:
+        return (found > of / 2) & (abs(found - np.round(found / of) * of) < tolerance)
+
+    def snapped(frequency: float) -> float:
+        known = [*calendar, *(7 * round(1 / first) for first in list(cycles)[:1])]
+        return next((1 / p for p in known if abs(p * frequency - 1) < _SNAP), frequency)
+
+    if len(lines):
+        below = [line for line in lines if is_harmonic(line, lines[0])]
+        first = min(line for line in below if lines[0] / line < _LOW_HARMONICS + 0.5)
+        cycles[snapped(first)] = np.inf
+    for place in np.argsort(lines):
+        if not any(is_harmonic(cycle, lines[place]) for cycle in cycles):
+            frequency = snapped(lines[place])
+            cycles[frequency] = np.inf if frequency != lines[place] else powers[place]
+    kept = sorted(sorted(cycles, key=lambda cycle: -cycles[cycle])[:_MOST_CYCLES], reverse=True)
+    groups = {TREND: is_trend}
+    for cycle in kept:
+        members = left & (is_harmonic(cycle, frequencies) | (abs(frequencies / cycle - 1) < _SNAP))
+        name = f"{1 / cycle:.{0 if cycle < 0.1 else 1}f}".removesuffix(".0")
+        groups[name], left = groups.get(name, False) | members, left & ~members
+    return groups | ({OTHER: left} if left.any() else {})
+
+
+def _lines(frequencies: Array, energies: Array, tolerance: float) -> tuple[Array, Array]:
+    """The distinct frequencies and their energies, strongest first."""
+    lines, powers = [], []
+    while len(frequencies):
+        near = abs(frequencies - frequencies[energies.argmax()]) < tolerance
+        lines.append(np.average(frequencies[near], weights=energies[near] + 1e-300))
+        powers.append(energies[near].sum())
+        frequencies, energies = frequencies[~near], energies[~near]
+    order = np.argsort(powers)[::-1]
+    return np.array(lines)[order], np.array(powers)[order]

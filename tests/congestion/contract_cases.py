@@ -1,0 +1,3 @@
+from skspacetime import ClearanceForecaster
+
+CASES = [ClearanceForecaster(below=55)]
