@@ -3,7 +3,10 @@
 import argparse
 import importlib
 import sys
+import warnings
 from pathlib import Path
+
+from skspacetime.exceptions import DataWarning
 
 
 def main() -> int:
@@ -14,6 +17,7 @@ def main() -> int:
     if unknown := sorted(set(names) - set(known)):
         parser.error(f"no benchmark named {', '.join(unknown)}; choose from {', '.join(known)}")
     missed = 0
+    warnings.simplefilter("ignore", DataWarning)  # real data have faults, which are screened
     for name in names:
         print(f"\n== {name}", flush=True)
         for figure in importlib.import_module(f"benchmarks.bench_{name}").run():

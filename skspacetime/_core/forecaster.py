@@ -214,7 +214,7 @@ class BaseForecaster(Quantiles, ForecasterTags, AnsweringEstimator):
         """
         coverage = check_float("coverage", coverage, 0, 1)
         request, future = self._future(steps, exog)
-        bounds = self._onward_interval(future, coverage)
+        bounds = self._interval_ahead(future, coverage)
         lower, upper = self._output_bounds(
             bounds, lambda: self._onward_centre(future), future.exog, coverage
         )
@@ -254,7 +254,7 @@ class BaseForecaster(Quantiles, ForecasterTags, AnsweringEstimator):
         centre = cache(lambda: self._onward_centre(future))
 
         def band(coverage: float) -> Array:
-            return finite(np.array([centre(), *self._onward_interval(future, coverage)]))
+            return finite(np.array([centre(), *self._interval_ahead(future, coverage)]))
 
         leads = np.arange(1, len(future) + 1)
         return draw_paths(band, self._dependence(), n_paths, random_state, leads)
@@ -383,3 +383,7 @@ class BaseForecaster(Quantiles, ForecasterTags, AnsweringEstimator):
 
     def _onward_interval(self, future: Rows, coverage: float) -> Sequence[Array]:
         return self._onward_bounds(future, coverage)
+
+    def _interval_ahead(self, future: Rows, coverage: float) -> Sequence[Array]:
+        """With any last correction of the far leads."""
+        return self._onward_interval(future, coverage)

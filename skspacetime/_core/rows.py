@@ -33,6 +33,11 @@ class Rows:
         """``clock % period`` is each row's seasonal phase, by the local clock."""
         return clock_at(self.timeline, self.start, len(self))
 
+    @cached_property
+    def memo(self) -> dict[str, Array]:
+        """What has been worked out for these future rows, which live for one question."""
+        return {}
+
     @property
     def step(self) -> pd.Timedelta | None:
         return step_length(self.timeline)

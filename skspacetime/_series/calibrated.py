@@ -8,7 +8,6 @@ import numpy as np
 from sklearn.base import clone
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_choice
 from skspacetime._core.rows import Rows
@@ -36,12 +35,13 @@ from skspacetime._series.intervals import (
     widths,
 )
 from skspacetime._series.seasons import find_season, likely_periods
+from skspacetime._series.steered import SteeredForecaster
 
 _FEWEST_ORIGINS, _ROWS_PER_ORIGIN, _PATH_CELLS = 12, 3, 1_000_000
 _FORGOTTEN_AFTER = 2000  # rows of a gap, by when recent errors have no weight left
 
 
-class CalibratedForecaster(BaseForecaster):
+class CalibratedForecaster(SteeredForecaster):
     """Adds the parameter ``intervals`` to a forecaster, and needs nothing from it but forecasts.
 
     A twin is fitted without the last rows. Its errors on them give the size and shape of the
@@ -94,11 +94,17 @@ class CalibratedForecaster(BaseForecaster):
         return centre + self._mean_shift(calibration, *known)
 
     def _onward_centre(self, future: Rows) -> Array:
-        centre = self._onward(future)
+        centre = self._onward_once(future)
         if (calibration := self._error_model_) is None or not self._gives_means_:
             return centre
         known = future, centre, np.arange(1, len(future) + 1), latest(self._tracking_)
         return centre + self._mean_shift(calibration, *known)
+
+    def _onward_once(self, future: Rows) -> Array:
+        """Paths and corrections ask for many intervals around the same forecast."""
+        if "centre" not in future.memo:
+            future.memo["centre"] = self._onward(future)
+        return future.memo["centre"]
 
     def _mean_shift(
         self, calibration: Calibration, rows: Rows, centre: Array, leads: Array, origin: Tracking
@@ -118,7 +124,7 @@ class CalibratedForecaster(BaseForecaster):
         if (calibration := self._error_model_) is None:
             return self._onward_bounds(future, coverage)
         leads, origin = np.arange(1, len(future) + 1), latest(self._tracking_)
-        return self._around(calibration, self._onward(future), future, leads, origin, coverage)
+        return self._around(calibration, self._onward_once(future), future, leads, origin, coverage)
 
     def _around(
         self,
@@ -220,6 +226,7 @@ class CalibratedForecaster(BaseForecaster):
         calibration["deviation"] = self._deviations(horizon + LONGEST_GAP)
         self._error_model_, self._gives_means_ = calibration, self._shifts_to_mean()
         self._tracking_ = self._follow(calibration, self._untracked(), rows, errors).after
+        self._watch_far_leads()
 
     def _path_errors(
         self, twin: Self, given: Any, rows: Rows, origins: Array

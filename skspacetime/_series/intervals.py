@@ -33,7 +33,8 @@ _WATCHED_COVERAGE = 0.95
 _WIDENING_RATE = 0.08  # a wrong width is mostly mended within a hundred rows
 _WIDENING_LIMITS = 0.3, 5.0  # so that a long outage or burst is soon recovered from
 _DAY_PARTS = 8
-_PART_COVERAGE, _PART_RATE, _PART_LIMIT = 0.85, 0.1, 2.0  # a lower coverage gives more to steer by
+_CORE_COVERAGE, _CORE_RATE = 0.8, 0.02  # steered on its own, in case the errors change shape
+_PART_RATE, _PART_LIMIT = 0.1, 2.0
 _HARMONICS = 4  # of the day, which is enough to tell its rush hours
 _LEVEL_FLOOR, _LEVEL_CEILING = 0.1, 2.0  # of the site's mean; and as a logarithm
 _QUIETEST_PHASE = 0.1  # of the usual error
@@ -62,14 +63,17 @@ class Tracking(TypedDict):
 
     gap: SitesLast  # rows since an observation
     recent_error: SitesLast  # relative to the usual
-    widening: Array  # one factor for all sites; then, in newer models, one per part of the day
+    widening: (
+        Array  # one factor for all sites; in newer models also the core's, and the day's parts'
+    )
 
 
 def untracked(horizon: int, n_sites: int, calibration: Calibration | None) -> Tracking:
+    is_new = calibration is not None and "slopes" in calibration
     return Tracking(
         gap=np.zeros((horizon, n_sites), dtype=np.int64),
         recent_error=np.ones((horizon, n_sites)),
-        widening=np.ones((horizon, 1 + _n_parts(calibration))),
+        widening=np.ones((horizon, 2 + _n_parts(calibration) if is_new else 1)),
     )
 
 
@@ -81,7 +85,7 @@ def _parts_of(calibration: Calibration, rows: Rows) -> Array:
     """The column of the widening for each row's part of the day; 0 if there are none."""
     if not _n_parts(calibration):
         return np.zeros(len(rows), np.int64)
-    return 1 + rows.clock % calibration["period"] * _DAY_PARTS // calibration["period"]
+    return 2 + rows.clock % calibration["period"] * _DAY_PARTS // calibration["period"]
 
 
 def latest(tracking: Tracking) -> Tracking:
@@ -121,7 +125,7 @@ class Tracker:
         n_training = max(calibration["n_training"] - self.rows.start, 0)
         if n_training >= len(self.rows):
             return
-        leads, coverages = np.array([len(self.before["gap"])]), (_WATCHED_COVERAGE, _PART_COVERAGE)
+        leads, coverages = np.array([len(self.before["gap"])]), (_WATCHED_COVERAGE, _CORE_COVERAGE)
         with np.errstate(all="ignore"):
             missed = errors()
             centre = self.rows.values - missed
@@ -129,7 +133,7 @@ class Tracker:
             overshoots = np.array(
                 [
                     abs(sizes / np.where(missed > 0, *_ends(calibration, centre, leads, c)[::-1]))
-                    for c in coverages[: 1 + bool(_n_parts(calibration))]
+                    for c in coverages[: self.before["widening"].shape[1]]
                 ]
             )
         overshoots[:, :n_training] = overshoots[..., calibration["usual"] == 0] = np.nan
@@ -172,14 +176,15 @@ def _steer(overshoots: Array, parts: Array, widening: Array) -> None:
         for site in range(overshoots.shape[2]):
             count += not np.isnan(overshoots[0, t, site])
             wide += overshoots[0, t, site] > factor
-            narrow += overshoots[-1, t, site] > factor
+            narrow += overshoots[-1, t, site] > factor * now[min(1, len(now) - 1)]
         if not count:
             continue
         now[0] *= np.exp(_WIDENING_RATE * (wide / count - (1 - _WATCHED_COVERAGE)))
         now[0] = min(max(now[0], _WIDENING_LIMITS[0]), _WIDENING_LIMITS[1])
-        step = _PART_RATE * (narrow / count - (1 - _PART_COVERAGE))
+        excess = narrow / count - (1 - _CORE_COVERAGE)
         for each in range(1, len(now)):
-            now[each] *= np.exp(step * ((each == part) - 1 / _DAY_PARTS))
+            rate = _CORE_RATE if each == 1 else _PART_RATE * ((each == part) - 1 / _DAY_PARTS)
+            now[each] *= np.exp(rate * excess)
             now[each] = min(max(now[each], 1 / _PART_LIMIT), _PART_LIMIT)
 
 
@@ -198,8 +203,21 @@ def offsets(
     width = width * widening[:, :1]
     if _n_parts(calibration):
         width *= np.take_along_axis(widening, _parts_of(calibration, targets)[:, None], axis=1)
-    below, above = _ends(calibration, centre, leads, coverage)
-    return below * width, above * width
+    ends = _ends(calibration, centre, leads, coverage)
+    if widening.shape[1] > 1 and coverage < _WATCHED_COVERAGE:
+        core, outer = (
+            _ends(calibration, centre, leads, c) for c in (_CORE_COVERAGE, _WATCHED_COVERAGE)
+        )
+        ends = [_with_core(ends[k], core[k], outer[k], widening[:, 1:2]) for k in (0, 1)]
+    return ends[0] * width, ends[1] * width
+
+
+def _with_core(end: Array, core: Array, outer: Array, factor: Array) -> Array:
+    """With the core's bound stretched, though never past the outer one, which stays."""
+    size, core, outer = abs(end), abs(core), abs(outer)
+    moved = np.minimum(factor * core, outer)
+    beyond = moved + (outer - moved) * relative_to(size - core, outer - core)
+    return np.sign(end) * np.where(size <= core, moved * relative_to(size, core), beyond)
 
 
 def _ends(calibration: Calibration, centre: Array, leads: Array, coverage: float) -> list[Array]:

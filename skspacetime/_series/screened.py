@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from skspacetime._core.estimator import Located
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.params import check_choice, list_some
 from skspacetime._core.rows import Rows
 from skspacetime._core.table import Table
@@ -25,12 +24,13 @@ from skspacetime._series.screen import (
     unscreened,
     way_back_ahead,
 )
+from skspacetime._series.steered import SteeredForecaster
 from skspacetime.exceptions import DataWarning
 
 _DEVIATION_PER_SIZE = np.sqrt(np.pi / 2)
 
 
-class ScreenedForecaster(BaseForecaster):
+class ScreenedForecaster(SteeredForecaster):
     """Stands between the rows and a forecaster, which need not know of it."""
 
     screen_faults: bool | str

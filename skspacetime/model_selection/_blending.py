@@ -14,6 +14,7 @@ from skspacetime._core.paths import draw_paths
 from skspacetime._core.timeline import is_time
 from skspacetime._core.typing import Array, Data
 from skspacetime._core.wrapper import AskedRows, AskedSteps, answered_series, rows_seen
+from skspacetime._series.far_leads import block_runs
 from skspacetime.exceptions import DataWarning
 from skspacetime.model_selection import _standing as standing
 from skspacetime.model_selection._standing import FAR, FAR_FROM, NEAR, Ledger
@@ -83,7 +84,7 @@ class Blend:
         blocks, size, taken = standing.block_of(ledger, positions), ledger["block_rows"], 0
         # Rows without times cannot be cut at a gap, which the next piece would not show.
         can_cut = is_time(asked.located.table.index) or asked.located.placement.offsets is None
-        for block, span in _runs(blocks):
+        for block, span in block_runs(blocks):
             is_new = block > ledger["block"]
             ledger = standing.entered(ledger, block, NEAR, said[:, span], observed[span])
             is_due = is_new and block >= blocks[-1] - standing.REMEMBERED
@@ -132,8 +133,8 @@ class Blend:
             return _mixed(answers, shares[:, None])
         ledger = ledger if asked.located.placement.continues else standing.emptied(ledger)
         observed, mixed = asked.observed(), np.empty(answers[:, 0].shape)
-        waiting = _runs(standing.block_of(ledger, asked.positions))
-        for block, span in _runs(standing.block_of(ledger, asked.positions - self.horizon)):
+        waiting = block_runs(standing.block_of(ledger, asked.positions))
+        for block, span in block_runs(standing.block_of(ledger, asked.positions - self.horizon)):
             while waiting and waiting[0][0] < block:
                 past, rows = waiting.pop(0)
                 ledger = standing.entered(ledger, past, NEAR, answers[0, :, rows], observed[rows])
@@ -195,9 +196,3 @@ def _mixed(answers: Array, shares: Array, shortfalls: Array | None = None) -> Ar
         mixed[0] += (abs(answers[0]) * shortfalls * shares).sum(axis=0)
         mixed[1:2], mixed[2:] = np.minimum(mixed[1:2], mixed[0]), np.maximum(mixed[2:], mixed[0])
     return mixed
-
-
-def _runs(blocks: Array) -> list[tuple[int, slice]]:
-    numbers, starts = np.unique(blocks, return_index=True)
-    spans = map(slice, starts.tolist(), [*starts[1:].tolist(), len(blocks)])
-    return list(zip(numbers.tolist(), spans, strict=True))

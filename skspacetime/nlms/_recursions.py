@@ -117,7 +117,25 @@ def run_filters(
                 row = _index(start + t)
                 values[_index(order + t)] = (series[column, row] - centre) * inverse_scale
             output, energy = _dot(weights, values, 0, order), _dot(values, values, 0, order)
-            for t in range(length):
+            t = 0
+            while t < length:
+                # Most rows need none of the cases below, and go quicker without asking.
+                stop = min(origins[probe] - start, length) if probe < len(origins) else length
+                if every == 1 and horizon == 1 and not in_gap and n_observed >= order:
+                    first = t
+                    while t < stop:
+                        value = values[_index(order + t)]
+                        if np.isnan(value):
+                            break
+                        answer = _bounded(output, low, high, _FARTHEST)
+                        forecasts[column, _index(start + t)] = centre + scale * answer
+                        low, high = min(low, value), max(high, value)
+                        gain = (value - output) * (step / (floor + energy))
+                        output, energy = _adapt(weights, values, t, order, retention, gain)
+                        t += 1
+                    n_observed, stale = n_observed + t - first, stale or (t > first and step > 0)
+                    if t == length:
+                        break
                 probing = probe < len(origins) and origins[probe] == start + t
                 guess = output if every == 1 else _dot(used, values, t, order)
                 answer = guess = _bounded(guess, low, high, _FARTHEST)
@@ -158,6 +176,7 @@ def run_filters(
                     for k in range(order):
                         used[k] = weights[k]
                     stale, due = True, ((position + start + t + 1) // every + 1) * every
+                t += 1
             for k in range(order):
                 recent[column, k] = values[length + k]
         marks[column, LOW], marks[column, HIGH], marks[column, DUE] = low, high, due

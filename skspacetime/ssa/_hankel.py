@@ -5,12 +5,16 @@ Where windows differ between series, the shorter vectors end in zeros.
 """
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from scipy import fft
 
 from skspacetime._core.blocks import blocks
 from skspacetime._core.typing import Array
+from skspacetime.ssa._fourier import Fourier
+
+_IN_CACHE = 150_000
 
 
 def lag_covariances(series: Array, window: int) -> Array:
@@ -40,37 +44,35 @@ def diagonal_lengths(windows: Array, lengths: Array | int, n_rows: int) -> Array
 
 
 def _projections(
-    series: Array, vectors: Array, windows: Array, lengths: Array | int, size: int
+    series: Array, vectors: Array, windows: Array, lengths: Array | int, fourier: Fourier
 ) -> Iterator[tuple[slice, Array]]:
     """Block by block of components, the spectra of the anti-diagonal sums of u uᵀ H."""
-    spectrum = fft.rfft(series, size)[:, None]
-    inside = (np.arange(size) <= (lengths - windows)[:, None])[:, None]
-    for block in blocks(vectors.shape[1], size * len(series)):
-        filters = fft.rfft(vectors[:, block], size)
-        loads = fft.irfft(spectrum * filters.conj(), size)
+    spectrum = fourier.forward(series)[:, None]
+    inside = (np.arange(fourier.size) <= (lengths - windows)[:, None])[:, None]
+    for block in blocks(vectors.shape[1], fourier.size * len(series), _IN_CACHE):
+        filters = fourier.forward(vectors[:, block])
+        loads = fourier.backward(spectrum * filters.conj())
         loads *= inside
-        filters *= fft.rfft(loads)
+        filters *= fourier.forward(loads)
         yield block, filters
 
 
 def components(series: Array, vectors: Array, windows: Array) -> Array:
     """The diagonal average of each component, of shape (series, components, time)."""
-    n_rows = series.shape[1]
-    size = fft.next_fast_len(n_rows, real=True)
+    n_rows, fourier = series.shape[1], Fourier(series.shape[1])
     sums = np.empty((*vectors.shape[:2], n_rows))
-    for block, spectra in _projections(series, vectors, windows, n_rows, size):
-        sums[:, block] = fft.irfft(spectra, size)[..., :n_rows]
+    for block, spectra in _projections(series, vectors, windows, n_rows, fourier):
+        sums[:, block] = fourier.backward(spectra)[..., :n_rows]
     sums /= diagonal_lengths(windows, n_rows, n_rows)[:, None]
     return sums
 
 
 def diagonal_sums(series: Array, vectors: Array, windows: Array, lengths: Array | int) -> Array:
     """Anti-diagonal sums of the projected trajectory matrix: a symmetric map of the series."""
-    size = fft.next_fast_len(series.shape[1], real=True)
-    total = np.zeros((len(series), size // 2 + 1), dtype=complex)
-    for _, spectra in _projections(series, vectors, windows, lengths, size):
-        total += spectra.sum(axis=1)
-    return fft.irfft(total, size)[:, : series.shape[1]]
+    fourier = Fourier(series.shape[1])
+    parts = _projections(series, vectors, windows, lengths, fourier)
+    total = reduce(np.add, (spectra.sum(axis=1) for _, spectra in parts))
+    return fourier.backward(total)[:, : series.shape[1]]
 
 
 def reconstruct(series: Array, vectors: Array, windows: Array) -> Array:

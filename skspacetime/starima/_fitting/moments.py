@@ -15,11 +15,13 @@ from skspacetime.starima._process import operators as ops
 from skspacetime.starima._process.kernels import (
     add_products,
     fill_channels,
+    first_order_channels,
     sum_by_stretch,
     undo_moving_average,
 )
 from skspacetime.starima._process.terms import Term
 
+_FIRST_ORDER = [("ar", 1, 0), ("ar", 1, 1), ("ma", 1, 0), ("ma", 1, 1)]
 _CHUNK_CELLS = 32_768
 _LEAST_CHUNK_ROWS = 16
 _LEAST_LANES = 128
@@ -92,11 +94,29 @@ def lag_moments(sample: Sample, terms: list[Term], weights: Weights) -> Moments:
 def site_moments(sample: Sample, terms: list[Term], coefs: Array, weights: Weights) -> Moments:
     """The cross-products of the forecast's derivatives and, last, the residual."""
     n_sites = sample.values.shape[1]
+    is_first_order = [(term.kind, term.lag, term.space) for term in terms] == _FIRST_ORDER
+    if is_first_order and sample.first and sample.active.all():
+        return _total([_first_order_sums(sample, terms, coefs, weights)])
     blocks, block_coefs = _derivative_blocks(terms, coefs, weights)
     regressors = ops.flatten(blocks, n_sites, sample.active)
     feedback = [piece._replace(on_errors=False) for piece in ops.ma_pieces(terms, coefs, weights)]
     inverse = ops.flatten([feedback], n_sites, sample.active) if feedback else None
     return _total([_derivative_sums(sample, terms, regressors, block_coefs, inverse)])
+
+
+def _first_order_sums(sample: Sample, terms: list[Term], coefs: Array, weights: Weights) -> "_Sums":
+    """The commonest model with an MA term has a kernel of its own, with half the work."""
+    n_rows, n_sites = sample.values.shape
+    rows, matrix = range(sample.first, n_rows), weights[0]
+    sums, chunk = _Sums(sample, terms), _chunk_rows(n_sites, 1, rows)
+    state, channels = np.zeros((n_sites, 4)), np.empty((5, chunk * n_sites))
+    state[:, 0] = state[:, 2] = sample.values[sample.first - 1] - sample.centre
+    links = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+    for start in rows[::chunk]:
+        span = slice(start, min(start + chunk, n_rows))
+        first_order_channels(sample.values[span] - sample.centre, *links, coefs, state, channels)
+        sums.add(channels, np.arange(5) * channels.shape[1], span)
+    return sums
 
 
 def _derivative_blocks(

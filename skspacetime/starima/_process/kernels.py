@@ -115,6 +115,49 @@ def undo_moving_average(
             a[cell], b[cell], c[cell], d[cell] = ta, tb, tc, td
 
 
+@kernel(writes=("state", "channels"))
+def first_order_channels(
+    series: Array,
+    indptr: Array,
+    columns: Array,
+    data: Array,
+    coefs: Array,
+    state: Array,
+    channels: Array,
+) -> None:
+    """The four derivatives and the residual of the model (1, 0, 1) with one matrix W.
+
+    Polynomials in one matrix commute, so each spatial term's derivative is W times that of the
+    site's own term. ``state`` holds, per site, the last row's value and error as they are and
+    through the inverse MA filter; one pass over W then serves all four.
+    """
+    n_sites, lagged = series.shape[1], np.empty(state.shape)
+    own_ar, near_ar, own_ma, near_ma = coefs[0], coefs[1], coefs[2], coefs[3]
+    for t in range(series.shape[0]):
+        k = np.uint64(0)
+        for site in range(n_sites):
+            a = b = c = d = 0.0
+            stop = np.uint64(indptr[site + 1])
+            while k < stop:
+                weight, source = data[k], np.uint64(columns[k])
+                a += weight * state[source, 0]
+                b += weight * state[source, 1]
+                c += weight * state[source, 2]
+                d += weight * state[source, 3]
+                k += np.uint64(1)
+            lagged[site, 0], lagged[site, 1], lagged[site, 2], lagged[site, 3] = a, b, c, d
+        for site in range(n_sites):
+            cell, value = np.uint64(t * n_sites + site), series[t, site]
+            error = value - own_ar * state[site, 0] - near_ar * lagged[site, 0]
+            error -= own_ma * state[site, 1] + near_ma * lagged[site, 1]
+            channels[0, cell], channels[1, cell] = state[site, 2], lagged[site, 2]
+            channels[2, cell], channels[3, cell] = state[site, 3], lagged[site, 3]
+            channels[4, cell] = error
+            state[site, 0], state[site, 1] = value, error
+            state[site, 2] = value - own_ma * state[site, 2] - near_ma * lagged[site, 2]
+            state[site, 3] = error - own_ma * state[site, 3] - near_ma * lagged[site, 3]
+
+
 @kernel(writes=("sums",))
 def add_products(cells: Array, starts: Array, n_cells: int, weights: Array, sums: Array) -> None:
     """For each pair of stretches of ``cells``, add their products to ``sums[pair, cell % lanes]``.

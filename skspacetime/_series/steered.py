@@ -1,0 +1,91 @@
+"""The far leads of calibrated intervals, corrected as rows come in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from skspacetime._core.estimator import Located, forked
+from skspacetime._core.filters import own_warning_filters
+from skspacetime._core.forecaster import BaseForecaster
+from skspacetime._core.paths import NO_COVERAGE
+from skspacetime._core.placement import Placement
+from skspacetime._core.rows import Rows
+from skspacetime._core.typing import Array, Data
+from skspacetime._series import far_leads
+from skspacetime._series.far_leads import BLOCK_ROWS, FarLeads
+
+
+class SteeredForecaster(BaseForecaster):
+    """A subclass calls ``_watch_far_leads`` once it has calibrated its intervals."""
+
+    _far_leads_: FarLeads | None = None
+
+    def _watch_far_leads(self) -> None:
+        # A forecast of the block ahead would need its covariates.
+        if not (self._rows_are_events or self._exog_columns_.size):
+            self._far_leads_ = far_leads.watch_far_leads(self._history_["n_seen"], self._horizon_)
+
+    def update(self, X: Data, y: Data = None) -> Self:
+        """Take in the rows after the last one seen, without refitting. ``y`` is ignored.
+
+        Timestamps that were skipped count as missing.
+        """
+        if (far := self._far_leads_) is None:
+            return super().update(X)
+        located, twin, taken = self._locate(X, must_be_new=True), forked(self), 0
+        positions = located.rows.start + located.given(np.arange(len(located.rows)))
+        blocks = np.maximum((positions - far["first"]) // BLOCK_ROWS, -1)
+        for block, span in far_leads.block_runs(blocks):
+            if block > far["block"]:
+                band = None
+                # Older blocks would be forgotten by the last of these rows.
+                if block >= blocks[-1] - far_leads.REMEMBERED:
+                    twin._take(located, positions, slice(taken, span.start))
+                    taken, band = span.start, twin._band_to(far["first"] + (block + 1) * BLOCK_ROWS)
+                far = far_leads.opened(far, block, band)
+            far = far_leads.judged(far, positions[span], located.table.values[span], self._horizon_)
+        twin._take(located, positions, slice(taken, len(positions)))
+        twin._far_leads_ = far
+        self.__dict__ = vars(twin)
+        return self
+
+    def _take(self, located: Located, positions: Array, span: slice) -> None:
+        """Move on past some of the given rows."""
+        if not len(own := positions[span]):
+            return
+        if len(own) < len(positions):
+            table, start = located.table, int(own[0])
+            index = None if table.index is None else table.index[span]
+            table = replace(table, values=table.values[span], index=index, given=None)
+            placement = Placement(start, True, None if own[-1] - start < len(own) else own - start)
+            located = Located(
+                table, self._on_grid(table, placement), self._state_at(start), placement
+            )
+        self._move_on(located)
+
+    def _band_to(self, end: int) -> Array | None:
+        if (steps := end - self._history_["n_seen"]) > 2 * BLOCK_ROWS:
+            return None
+        future = self._blank(self._history_["n_seen"], steps)
+        with own_warning_filters(category=UserWarning), np.errstate(all="ignore"):
+            ends = (end for c in far_leads.COVERAGES for end in self._onward_interval(future, c))
+            band = self._onward_centre(future), *ends
+        return np.array(band)[:, -BLOCK_ROWS:]
+
+    def _rewind(self) -> None:
+        super()._rewind()
+        if self._far_leads_ is not None:
+            self._far_leads_ = far_leads.watch_far_leads(self._far_leads_["first"], self._horizon_)
+
+    def _interval_ahead(self, future: Rows, coverage: float) -> Sequence[Array]:
+        bounds = self._onward_interval(future, coverage)
+        if self._far_leads_ is None:
+            return bounds
+        factors = far_leads.far_factors(self._far_leads_, len(future), self._horizon_, coverage)
+        if (factors == 1).all():
+            return bounds
+        # The widest interval shows any limits, such as zero, that a wider one must keep to.
+        centre, limits = self._onward_centre(future), self._onward_interval(future, 1 - NO_COVERAGE)
+        return [np.clip(centre + factors * (end - centre), *limits) for end in bounds]
