@@ -2,10 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs benchmarks test-oldest test-installs
+.PHONY: demo dev test lint docs benchmarks test-oldest test-installs
 
 demo: $(VENV)/.has-base
 	$(BIN)/python -m skspacetime compare --report report.html
+
+dev: | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -e ".[test,lint,docs]"
+	touch $(addprefix $(VENV)/.has-,base test lint docs)
 
 test: $(VENV)/.has-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

@@ -23,9 +23,13 @@ def empty_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
-)
+def is_run_here(page):
+    """The docs build runs the pages that have pictures."""
+    text = page.read_text("utf-8")
+    return BLOCK.search(text) and "\n<!-- picture:" not in text
+
+
+@pytest.mark.parametrize("page", [*filter(is_run_here, PAGES)], ids=lambda p: p.name)
 def test_a_pages_code_runs(page):
     namespace = {}
     for block in BLOCK.findall(page.read_text("utf-8")):
@@ -39,14 +43,14 @@ def test_the_readme_lists_every_page():
 
 
 EXAMPLES = [
-    ("cell_networks.py --seeds 3", "ten-step coverage"),
+    ("capacity_plan.py", "less unserved"),
+    ("cell_networks.py --seeds 1", "ten-step coverage"),
     ("cell_networks.py load.csv", "ten-step coverage"),
     ("clark_tests.py", "neural network"),
     ("clark_tests.py load.csv", "neural network"),
     ("congestion_durations.py", "Table 4"),
-    ("load_trend.py", "Singular spectrum"),
     ("load_trend.py load.csv", "Singular spectrum"),
-    ("full_comparison.py", "did best"),
+    ("signal_spillover.py", "dependence left"),
     ("full_comparison.py load.csv", "did best"),
 ]
 

@@ -24,7 +24,7 @@ _NARROWING = 0.5  # of what a calm spell suggests, since calm spells end
 class FarLeads(TypedDict):
     first: int  # the position of the first row after training
     block: int  # the one that the last row is in
-    misses: Array  # (blocks up to that one, coverages, factors and the count): values beyond each factor
+    misses: Array  # (blocks up to that one, coverages): the values beyond each factor, and all
     band: Array | None  # the centre and each coverage's bounds, for the rows of that block
 
 

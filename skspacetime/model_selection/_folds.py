@@ -36,6 +36,7 @@ from skspacetime._core.table import as_table, shaped_like
 from skspacetime._core.typing import Array
 from skspacetime._core.unwrapping import is_frozen, unwrap
 from skspacetime._series.holdout import seed_late_sites
+from skspacetime.compose import SktimeForecaster
 
 Fold = tuple[Array, Array]
 
@@ -266,7 +267,9 @@ def run_fold(model: Any, frame: pd.DataFrame, fold: Fold, plan: Plan, probe: boo
     inside = crps = None
     if plan.crps and not has_intervals(fitted):
         raise ValueError("it has no intervals, so it cannot be ranked by CRPS.")
-    if (plan.coverages or plan.crps) and has_intervals(fitted):
+    # Each of an sktime model's intervals costs as much as all its forecasts.
+    is_wanted = plan.crps or (plan.coverages and not isinstance(inner, SktimeForecaster))
+    if is_wanted and has_intervals(fitted):
         bounds = cache(partial(both_bounds, lambda ask: widen(asking(ask)(test))))
         inside = np.stack([hits(test.to_numpy(), bounds, c) == 1 for c in plan.coverages], axis=-1)
         crps = crps_losses(test.to_numpy(), bounds) if plan.crps else None

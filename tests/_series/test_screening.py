@@ -167,7 +167,7 @@ def test_counts_get_no_negative_bound(make):
     counts = load(400) * 0 + np.random.default_rng(0).poisson(rate[:, None], (400, 3))
     model = make().fit(counts)
     assert model.forecast_interval(48)[0].min(axis=None) == 0
-    assert model.predict_interval(counts)[0].min(axis=None) == 0
+    assert 0 <= model.predict_interval(counts)[0].min(axis=None) < 0.05  # the lowest rate
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -28,7 +28,7 @@ def test_the_demo_writes_a_report(tmp_path):
     command = [sys.executable, "-m", "skspacetime", "compare", "--report", "r.html"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "STARIMA did best" in done.stdout and done.stderr == ""
-    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<img") == 4
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<img") == 5
 
 
 def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
@@ -42,7 +42,8 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
 
 def test_starima_beats_the_last_value_on_los_loop(capsys):
     speed, edges = (str(data_path(f"los_loop/{name}.csv")) for name in ("speed", "edges"))
-    assert main(["compare", speed, "--edges", edges]) == 0
+    sites = pd.read_csv(speed, nrows=0).columns[:16]
+    assert main(["compare", speed, "--edges", edges, "--folds", "2", "--columns", *sites]) == 0
     table = capsys.readouterr().out.split("fit_seconds")[1]
     assert table.index("AutoSTARIMA") < table.index("STARIMA (2,0,0)") < table.index("last value")
 
@@ -56,7 +57,7 @@ def test_an_agencys_raw_export_becomes_a_report(tmp_path, capsys):
     assert "Skipped lines 1, 2" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("model", ["auto", "starima", "trend", "naive"])
+@pytest.mark.parametrize("model", ["auto", "boosted", "starima", "trend", "naive"])
 def test_forecast_writes_intervals_and_no_formula(files, model):
     assert (
         main(["forecast", "load.csv", "--steps", "5", "--model", model, "--output", "f.csv"]) == 0

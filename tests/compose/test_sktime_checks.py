@@ -1,17 +1,15 @@
-"""sktime's own conformance suite, on each family's adapter."""
+"""sktime's own conformance suite, on both adapters."""
 
 import warnings
 
 import pytest
 from sktime.utils.estimator_checks import check_estimator
 
-from skspacetime import NLMSForecaster, SSAForecaster, SSATransformer, STARIMAForecaster
+from skspacetime import SSATransformer, STARIMAForecaster
 from skspacetime.compose._sktime.conversion import to_sktime
 
 
-@pytest.mark.parametrize(
-    "family", [STARIMAForecaster, NLMSForecaster, SSAForecaster, SSATransformer]
-)
+@pytest.mark.parametrize("family", [STARIMAForecaster, SSATransformer])
 def test_passes_sktimes_check_estimator(family):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)

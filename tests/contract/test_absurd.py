@@ -123,8 +123,8 @@ def public_functions():
         for export in exports
         if inspect.isfunction(export)
         and integer_parameters(export)
-        # Readers have tests of their own, and recipes leave their checks to ``fit``.
-        and not export.__name__.startswith(("read_", "from_sktime", "make_trend"))
+        # Readers and plans have tests of their own, and recipes leave their checks to ``fit``.
+        and not export.__name__.startswith(("read_", "from_sktime", "make_trend", "capacity"))
     ]
 
 

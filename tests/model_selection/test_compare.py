@@ -122,7 +122,7 @@ def test_serial_parallel_and_dask_agree():
     from distributed import Client, LocalCluster
 
     def board(**options):
-        return compare(X, weights=W, **options).leaderboard.drop(columns="fit_seconds")
+        return compare(X[:120], weights=W, cv=2, **options).leaderboard.drop(columns="fit_seconds")
 
     serial = board()
     pd.testing.assert_frame_equal(board(n_jobs=2), serial)

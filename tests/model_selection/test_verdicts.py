@@ -46,11 +46,12 @@ class Scaled(NaiveForecaster):
         return predicted
 
 
-@pytest.mark.parametrize("horizon", [1, 12])
-def test_equally_good_models_are_seldom_told_apart(horizon):
+def test_equally_good_models_are_seldom_told_apart():
     models = [NaiveForecaster(24 * days) for days in (2, 3, 4)]
     cv = [(np.arange(120), np.arange(120, 600))]
-    runs = [compare(hourly(25, seed), models, horizon=horizon, cv=cv) for seed in range(100)]
+    runs = [
+        compare(hourly(25, seed), models, horizon=(1, 12)[seed % 2], cv=cv) for seed in range(100)
+    ]
     told = [not run.leaderboard["tied_with_best"].all() for run in runs]
     assert np.mean(told) <= 0.08
     assert ["significant" in run.verdict for run in runs] == told

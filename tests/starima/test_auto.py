@@ -86,8 +86,8 @@ def test_mostly_zero_counts_beat_their_mean():
     assert model.predict_interval(X[600:])[0].min() == 0
 
 
-@pytest.mark.parametrize("horizon", [3, 12])
-def test_los_loop_protocol(horizon):
+def test_los_loop_protocol():
+    horizon = 3  # the benchmarks have the longer ones
     speed = read_table("los_loop/speed.csv")
     weights = weights_from_edges(read_table("los_loop/edges.csv"), speed.columns)
     model = AutoSTARIMA(weights, season=288, horizon=horizon).fit(speed[:1612])

@@ -1,10 +1,11 @@
 """Stored models with the options that change what is stored, beyond each class's usual cases."""
 
 import numpy as np
+import pandas as pd
 from sklearn.preprocessing import StandardScaler
 
 import skspacetime as sk
-from skspacetime.compose import from_sktime, to_sktime
+from skspacetime.compose import from_sktime, make_trend_forecaster, to_sktime
 from skspacetime.spatial import ring_weights
 from tests.contract.estimators import traffic_frame
 
@@ -16,6 +17,9 @@ STEPS = 130  # past the last lead at which any model measures its errors
 def table(kind):
     X = traffic_frame(400, tz="Europe/Berlin")
     X.iloc[[40, 393], 0] = np.nan
+    if kind == "wide":  # enough for trees, with something for them to learn
+        sites = pd.concat([X.shift(k).fillna(X).add_suffix(str(k)) for k in range(4)], axis=1)
+        return sites + 3 * abs(sites.diff().shift()).fillna(0)
     if kind == "censored":
         return X.assign(**{f"{run}_censored": 1.0 * (np.arange(400) % 7 == 3) for run in X})
     if kind == "faulty":
@@ -59,6 +63,14 @@ def cases():
         "new_level": (sk.NLMSForecaster(screen_faults=True), "shaken", None),
         "live": (sk.LiveForecaster(calibrated), "shaken", None),
         "blend": (sk.AutoForecaster(models=members), "plain", None),
+        "boosted_trees": (
+            sk.BoostedForecaster(ring_weights(12), holidays=["2024-01-29", "2024-02-05"]),
+            "wide",
+            None,
+        ),
+        "blend_of_means": (sk.AutoForecaster(models=members, scoring="rmse"), "shaken", None),
+        "recipe_of_means": (make_trend_forecaster(12, point="mean"), "shaken", None),
+        "steered_intervals": (sk.AutoSTARIMA(), "shaken", None),
         "from_sktime": (from_sktime(TheirNaive(sp=12)), "plain", None),
         "from_sktime_calibrated": (
             from_sktime(TheirNaive(), intervals="calibrated"),

@@ -1,0 +1,101 @@
+"""Joint paths, calibration by the level and the lead, and means."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import skspacetime as sk
+from benchmarks import bench_capacity
+from skspacetime.compose import make_trend_forecaster, to_sktime
+from skspacetime.datasets import make_convergent_network
+from tests.dependent import noise
+from tests.real_data import read_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::skspacetime.exceptions.DataWarning")
+
+
+def true_spread(steps, n_sites, shared, ar=0.8):
+    """Of the total over sites and steps of an AR(1) with unit shocks."""
+    weights = np.cumsum(ar ** np.arange(steps))
+    return np.sqrt((weights**2).sum() * (n_sites * (1 - shared) + n_sites**2 * shared))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        sk.STARIMAForecaster(),
+        sk.AutoSTARIMA(),
+        sk.NLMSForecaster(1, 0, intervals="calibrated"),
+        sk.LiveForecaster(sk.STARIMAForecaster(intervals="calibrated")),
+        sk.AutoForecaster(models=[sk.STARIMAForecaster(), sk.NaiveForecaster()]),
+    ],
+    ids=lambda model: type(model).__name__,
+)
+@pytest.mark.parametrize(("n_sites", "shared"), [(6, 0.0), (50, 0.4)])
+def test_totals_over_sites_and_leads_have_their_true_spread(model, n_sites, shared):
+    X = 100 + noise(np.random.default_rng(0), 1500, n_sites, shared)
+    paths = clone(model).fit(X).simulate(70, 500, random_state=0)
+    for steps in (1, 12, 70):
+        spread = paths[:, :steps].sum(axis=(1, 2)).std()
+        assert spread == pytest.approx(true_spread(steps, n_sites, shared), rel=0.3)
+
+
+def test_paths_pass_through_the_read_out_to_a_total():
+    X = 100 + noise(np.random.default_rng(0), 1000, 8, 0.6)
+    blend = sk.AutoForecaster(models=[sk.STARIMAForecaster()])
+    for model in (sk.NLMSForecaster(1, 0), blend):
+        paths = model.fit(X, np.c_[X[:, :4].sum(axis=1), X[:, 4:].sum(axis=1)]).simulate(1, 2000)
+        truth = 16 * 0.6 / (16 * 0.6 + 4 * 0.4)
+        assert np.corrcoef(paths[:, 0].T)[0, 1] == pytest.approx(truth, abs=0.08)
+
+
+def test_intervals_hold_in_the_papers_sixty_rows():
+    inside = []
+    for seed in range(30):
+        X, weights = make_convergent_network(70, random_state=seed)
+        lower, upper = sk.AutoSTARIMA(weights).fit(X[:60]).forecast_interval(10)
+        inside.append((lower <= X[60:]) & (X[60:] <= upper))
+    assert np.mean(inside) >= 0.85
+
+
+def test_intervals_hold_in_the_rush_hour():
+    flow = read_table("webtris_a3/flow.csv").iloc[:, 0]
+    model, inside = sk.AutoSTARIMA().fit(flow[: 96 * 21]), []
+    for first in range(96 * 21, len(flow) - 24, 7):
+        lower, upper = model.forecast_interval(24)
+        inside.append(flow[lower.index].between(lower, upper)[flow[lower.index].notna()])
+        model.update(flow[first : first + 7])
+    assert pd.concat(inside).between_time("07:00", "08:59").mean() >= 0.88
+
+
+def test_far_leads_recover_when_only_they_get_harder():
+    rng = np.random.default_rng(0)
+    X = np.r_[noise(rng, 1000, 12, 0.1, ar=0.3), noise(rng, 1200, 12, 0.1, ar=0.9)]
+    model, inside = sk.NLMSForecaster(1, 0.01, intervals="calibrated").fit(X[:1000]), []
+    model.update(X[1000:1600])
+    for first in range(1600, 2176, 13):
+        lower, upper = model.forecast_interval(24)
+        inside.append(((lower <= X[first:][:24]) & (X[first:][:24] <= upper))[12:])
+        model.update(X[first : first + 13])
+    assert 0.91 <= np.mean(inside) <= 0.98
+
+
+def test_the_recipe_on_real_cells_is_calibrated_and_its_means_add_up():
+    read_table(bench_capacity.SETS["lte_cells"])
+    past, new = bench_capacity.split("lte_cells")
+    model = make_trend_forecaster().fit(past)
+    for by_lead, by_quarter in bench_capacity.coverage_gaps(model, new).values():
+        assert abs(by_lead).max() <= 3 and abs(by_quarter).max() <= 5
+    assert 3 <= bench_capacity.exceeded(model, new)[0] <= 8
+    assert bench_capacity.total_bias(model, new) < -8
+    assert abs(bench_capacity.total_bias(make_trend_forecaster(point="mean").fit(past), new)) <= 5
+
+
+def test_sktime_gets_the_same_quantiles():
+    X = pd.DataFrame(np.random.default_rng(0).exponential(size=(300, 2)), columns=["a", "b"])
+    ours = sk.MovingAverageForecaster(30)
+    theirs = to_sktime(ours).fit(X).predict_quantiles([1, 2], alpha=[0.2, 0.5, 0.9])
+    for level in (0.2, 0.5, 0.9):
+        expected = clone(ours).fit(X).forecast_quantile(2, level)
+        np.testing.assert_allclose(theirs.xs(level, axis=1, level=1), expected)

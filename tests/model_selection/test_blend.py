@@ -1,0 +1,100 @@
+"""Shares by site and over time, covariates, and large networks."""
+
+import copy
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skspacetime import (
+    AutoForecaster,
+    MovingAverageForecaster,
+    NaiveForecaster,
+    STARIMAForecaster,
+    compare,
+)
+from skspacetime.datasets import make_access_point_load
+from skspacetime.model_selection import _site_sample
+from skspacetime.spatial import square_weights
+
+pytestmark = pytest.mark.filterwarnings("ignore::skspacetime.exceptions.DataWarning")
+
+MODELS = {"last": NaiveForecaster(), "mean": MovingAverageForecaster(24)}
+
+
+def walks_and_noise(is_walk):
+    """The last value is best for the walks, and the mean for the others."""
+    shocks = np.random.default_rng(0).normal(size=is_walk.shape)
+    return 1000 + np.cumsum(shocks * is_walk, axis=0) + 2 * shocks * ~is_walk
+
+
+def error(model, X):
+    return abs(model.residuals(X)).mean(axis=0)
+
+
+def test_a_quiet_site_among_busy_ones_gets_its_own_shares():
+    X = walks_and_noise(np.tile([False, False, False, True], (1500, 1))) * [1e6, 1e6, 1e6, 1]
+    model = AutoForecaster(models=MODELS, season=1).fit(X[:1000])
+    best = np.min([error(member, X[1000:]) for member in model.estimators_.values()], axis=0)
+    assert (error(model, X[1000:]) < 1.04 * best).all()
+    assert model.site_shares()["last"].round().tolist() == [0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("scoring", ["mae", "rmse"])
+def test_shares_move_to_what_works_now_in_any_chunks(scoring):
+    X = walks_and_noise(np.arange(1500)[:, None] + np.zeros(4) > 800)
+    X = pd.DataFrame(X, pd.date_range("2024-01-01", periods=1500, freq="h"))
+    X = X.drop(X.index[[*range(1395, 1425), 1450]])
+    model = AutoForecaster(models=MODELS, season=1, scoring=scoring).fit(X[:800])
+    assert model.site_shares()["last"].max() < 0.3
+    rolling, chunked = model.predict(X[800:]), copy.deepcopy(model)
+    for first in range(800, 1430, 35):
+        chunked.update(X[first : first + 35])
+    model.update(X[800:1430])
+    assert min(model.site_shares(lead)["last"].min() for lead in (1, 12)) > 0.7
+    assert_allclose(chunked.forecast_interval(30), model.forecast_interval(30), rtol=1e-9)
+    assert_allclose(model.predict(X[1430:]), rolling[630:], rtol=1e-9)
+    assert_allclose(model.forecast(1), rolling[630:631], rtol=1e-9)
+
+
+def test_covariates_and_holidays_reach_the_models_that_take_them():
+    X = make_access_point_load(24 * 24, 2, noise=0.05, burst_rate=0, random_state=0)
+    crowd = np.random.default_rng(0).exponential(size=len(X))
+    X = X.add(X.mean().mean() * crowd, axis=0).assign(crowd=crowd)
+    past, new, known = X[:-24], X[-24:], {"exog": ["crowd"], "holidays": "GB"}
+    model, blind = AutoForecaster(**known).fit(past), AutoForecaster().fit(past.iloc[:, :2])
+    ours, theirs = model.forecast(24, new[["crowd"]]), blind.forecast(24)
+    assert abs(ours - new[list(ours)]).sum().sum() < 0.4 * abs(theirs - new[list(ours)]).sum().sum()
+    assert model.simulate(24, 3, exog=new[["crowd"]]).shape == (3, 24, 2) and not model.failures_
+    assert b"sklearn.ensemble" not in pickle.dumps(model.update(new))
+    result = compare(X, [NaiveForecaster(), STARIMAForecaster()], exog=["crowd"])
+    assert result.best_estimator_.exog == ["crowd"] and "crowd" not in result.observed
+    mixed = AutoForecaster(models=[NaiveForecaster(24), STARIMAForecaster()], exog=["crowd"])
+    assert_allclose(mixed.fit(past, past).predict(new)["crowd"], new["crowd"])
+
+
+def test_a_large_network_is_judged_on_linked_patches(monkeypatch):
+    weights = square_weights(30, 30)
+    sites = _site_sample.sample_sites(5000, 900, [weights])
+    (kept,) = _site_sample.weights_among([weights], sites)
+    assert len(sites) == 128 and kept.nnz > 2.5 * len(sites)
+    assert_allclose(kept.sum(axis=1), 1)
+    monkeypatch.setattr(_site_sample, "_LEAST_SITES", 4)
+    monkeypatch.setattr(_site_sample, "_ENOUGH_CELLS", 1)
+    X = make_access_point_load(24 * 22, 16, random_state=0)
+    model = AutoForecaster(square_weights(4, 4)).fit(X[:-24])
+    assert list(model.forecast(24)) == list(X) and len(model.estimators_) <= 2
+    assert error(model, X[-24:]).mean() < error(NaiveForecaster(24).fit(X[:-24]), X[-24:]).mean()
+
+
+def test_compare_ranks_by_crps_and_reports_coverage():
+    X = np.random.default_rng(0).normal(size=(1500, 4)) * np.repeat([1, 3], 750)[:, None]
+    models = {kind: MovingAverageForecaster(100, intervals=kind) for kind in ("own", "calibrated")}
+    result = compare(X, models, scoring="crps", cv=[(np.arange(700), np.arange(900, 1500))])
+    board = result.leaderboard
+    assert result.best_name == "calibrated" and not board["tied_with_best"]["own"]
+    assert board["crps"]["calibrated"] == pytest.approx(3 / np.sqrt(np.pi), rel=0.04)
+    assert board["coverage"]["own"] < 0.6 and "CRPS" in result.verdict
+    assert_allclose(result.calibration.loc["calibrated"], [0.5, 0.8, 0.95], atol=0.04)

@@ -1,0 +1,93 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.testing import assert_allclose
+from scipy.signal import fftconvolve
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from skspacetime import SSAForecaster, SSATransformer
+from skspacetime.ssa._fourier import Fourier
+from tests.dependent import noise
+from tests.real_data import read_table
+
+HOURS = np.arange(1680)[:, None]
+
+
+def wave(period, phase=0.0, hours=HOURS):
+    return np.sin(2 * np.pi * hours / period + phase)
+
+
+@given(st.integers(0, 999), st.integers(1, 5), st.sampled_from(["covariance", "lanczos"]))
+def test_joint_ssa_equals_a_plain_svd(seed, n_sites, solver):
+    X = 3 + noise(np.random.default_rng(seed), 90, n_sites) * np.arange(1, n_sites + 1)
+    parts = [sliding_window_view(column, 20).T for column in X.T]
+    left, values, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
+    model = SSATransformer(20, 3, causal=False, joint=True, solver=solver).fit(X)
+    assert_allclose(model.singular_values_[:, :3], [values[:3]] * n_sites, rtol=1e-8)
+    projected = [left[:, :3] @ left[:, :3].T @ part for part in parts]
+    means = [[part[::-1].diagonal(k).mean() for k in range(-19, 71)] for part in projected]
+    assert_allclose(model.transform(X), np.transpose(means), atol=1e-4)
+    causal = SSATransformer(20, 3, joint=True, solver=solver).fit_transform(X)
+    assert_allclose(causal[19:].T, [part[-1] for part in projected], atol=1e-4)
+
+
+def test_one_basis_helps_short_noisy_series_with_gaps():
+    rng = np.random.default_rng(0)
+    truth = (5 + wave(24, rng.uniform(0, 6, 40)))[:168]
+    X = np.where(rng.random(truth.shape) < 0.05, np.nan, truth + rng.normal(0, 1.2, truth.shape))
+    alone, joint = (
+        abs(SSAForecaster(48, 3, joint=joint).fit(X[:144]).forecast(24) - truth[144:]).mean()
+        for joint in (False, True)
+    )
+    assert joint < 0.75 * alone
+
+
+@pytest.mark.parametrize("ar", [0.0, 0.7, 0.95])
+def test_monte_carlo_seldom_finds_a_component_in_red_noise(ar):
+    X = noise(np.random.default_rng(1), 500, 300, shared=0, ar=ar)
+    model = SSATransformer(40, "montecarlo").fit(X)
+    assert np.mean(model.n_components_ > 0) <= 0.08
+    assert not model.transform(X)[:, model.n_components_ == 0].any()
+
+
+def test_periods_and_groups_of_a_known_sum():
+    parts = {"trend": 10 + HOURS / 500, "24": 2 * wave(24) + wave(12), "168": wave(168)}
+    X = pd.DataFrame(
+        {"x": (sum(parts.values()) + noise(np.random.default_rng(0), 1680, 1, ar=0.3) / 3)[:, 0]}
+    )
+    model = SSATransformer(336, 8, causal=False, output="groups", groups="auto").fit(X)
+    assert_allclose(np.sort(model.periods_[0, :8])[:6], [12, 12, 24, 24, 168, 168], rtol=0.02)
+    found = model.transform(X)
+    assert list(found) == [f"x_{name}" for name in (*parts, "residual")]
+    for name, part in parts.items():
+        assert abs(found[f"x_{name}"] - part[:, 0]).mean() < 0.08
+
+
+def test_monte_carlo_finds_the_day_and_the_week_in_lte_cells():
+    load = np.log(read_table("lte_cells/traffic.csv"))
+    model = SSATransformer(336, "montecarlo", output="groups").fit(load.clip(lower=0))
+    assert list(model.groups_)[:3] == ["trend", "24", "168"] or {"24", "168"} <= set(model.groups_)
+    assert model.groups_["24"].any(axis=1).all()
+
+
+@given(st.integers(16_000, 40_000))
+def test_a_long_transform_convolves(length):
+    first, second = np.random.default_rng(length).normal(size=(2, length // 2))
+    fourier = Fourier(length)
+    found = fourier.backward(fourier.forward(first) * fourier.forward(second))
+    assert_allclose(found[: 2 * len(first) - 1], fftconvolve(first, second), atol=1e-9)
+
+
+def test_the_short_cuts_of_a_long_window_keep_arpacks_accuracy():
+    x = 3 + wave(24, hours=np.arange(17_000)) + np.random.default_rng(0).normal(size=17_000)
+
+    def gram(vector):
+        return fftconvolve(x, fftconvolve(x, vector[::-1], "valid")[::-1], "valid")
+
+    values, vectors = eigsh(LinearOperator((8000, 8000), gram, dtype=float), 9, v0=np.ones(8000))
+    model = SSATransformer(8000, 9, causal=False).fit(x)
+    assert_allclose(model.singular_values_[0, :9], np.sqrt(values[::-1]), rtol=1e-6)
+    assert_allclose(np.linalg.svd(model.eigenvectors_[0, :9] @ vectors)[1], 1, atol=1e-6)

@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from skspacetime import STARIMAForecaster, WACDRegressor
+from skspacetime.planning import capacity_plan
+
+MEANS, SPREADS = np.array([100.0, 50, 20]), np.array([10.0, 2, 5])
+X = pd.DataFrame(np.random.default_rng(0).normal(MEANS, SPREADS, (20_000, 3)), columns=list("abc"))
+MODEL = STARIMAForecaster(order=(0, 0, 0)).fit(X)
+
+
+def test_the_figures_equal_those_of_independent_normal_load():
+    capacity = pd.Series({"c": 30, "a": 120, "b": 60})
+    plan = capacity_plan(MODEL, 10, capacity=capacity, groups={"ab": ["a", "b"]}, n_paths=8000)
+    means, spreads = np.r_[MEANS, 150], np.r_[SPREADS, np.hypot(10, 2)]
+    over = norm.sf([120, 60, 30, 180], means, spreads)
+    assert list(plan.index) == ["a", "b", "c", "ab"]
+    assert_allclose(plan["total"], 10 * means, rtol=0.005)
+    assert_allclose(plan["peak"], means + 1.5388 * spreads, rtol=0.01)
+    assert_allclose(plan["needed"], norm.ppf(0.95**0.1, means, spreads), rtol=0.01)
+    assert_allclose(plan["overload_probability"], 1 - (1 - over) ** 10, atol=0.02)
+    assert_allclose(plan["overload_periods"], 10 * over, atol=0.02)
+
+
+@given(st.floats(1, 400))
+def test_a_budget_is_shared_so_that_all_sites_overflow_equally_often(budget):
+    shares = capacity_plan(MODEL, 24, budget=budget, n_paths=100)["share"]
+    assert shares.sum() == pytest.approx(budget) and shares.min() >= 0
+    if abs(score := (budget - MEANS.sum()) / SPREADS.sum()) < 2:
+        assert_allclose((shares - MEANS) / SPREADS, score, atol=0.15)
+
+
+def test_groups_may_be_given_by_site_and_have_a_capacity_of_their_own():
+    by_site = pd.Series({"a": "x", "b": "x", "c": None})
+    plan = capacity_plan(MODEL, 3, groups=by_site, capacity=dict.fromkeys("abc", 999) | {"x": 150})
+    assert_allclose(plan["overload_probability"], [0, 0, 0, 0.875], atol=0.03)
+    same = capacity_plan(MODEL, 3, groups={"x": ["b", "a", "a"]})
+    assert_allclose(same, plan[list(same)])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"capacity": {"a": 1, "b": 2}}, "no value for 'c'"),
+        ({"capacity": {"a": 1, "b": 2, "c": 3, "d": 4}}, "names 'd'"),
+        ({"capacity": [1, 2]}, "each of 3 sites"),
+        ({"capacity": -1}, "negative"),
+        ({"groups": {"x": ["a", "z"]}}, "names 'z'"),
+        ({"groups": {"a": ["a", "b"]}}, "names of sites"),
+        ({"budget": 0}, "budget"),
+        ({"risk": 5}, "risk"),
+        ({"risk": 0.001, "n_paths": 100}, "n_paths=5,000"),
+        ({"n_paths": 10**9}, "n_paths"),
+    ],
+)
+def test_mistakes_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        capacity_plan(MODEL, 5, **options)
+
+
+def test_other_models_are_refused():
+    for model in (make_pipeline(StandardScaler(), STARIMAForecaster()), WACDRegressor((0, 0))):
+        with pytest.raises(TypeError, match=r"ForecastPipeline|durations"):
+            capacity_plan(model.fit(abs(X[:200])), 5)
