@@ -19,17 +19,15 @@ BLOCK_OR_MARK = re.compile(
 def draw(app, page, source):
     import matplotlib.pyplot as plt
 
-    last_mark = source[0].rfind("<!-- picture:")
-    if last_mark < 0:
+    if "\n<!-- picture:" not in source[0]:
         return
     namespace, drawn = {}, []
 
     def run_or_show(match):
         code, caption = match.groups()
         if caption is None:
-            if match.start() < last_mark:
-                plt.close("all")
-                exec(compile(code, page, "exec"), namespace)
+            plt.close("all")
+            exec(compile(code, page, "exec"), namespace)
             return match.group()
         if not plt.get_fignums():
             raise ValueError(f"{page}: the code before the picture {caption!r} draws nothing.")

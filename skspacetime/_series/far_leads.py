@@ -24,6 +24,7 @@ _NARROWING = 0.5  # of what a calm spell suggests, since calm spells end
 class FarLeads(TypedDict):
     first: int  # the position of the first row after training
     block: int  # the one that the last row is in
+    last_observed: int  # that row's position
     misses: Array  # (blocks up to that one, coverages): the values beyond each factor, and all
     band: Array | None  # the centre and each coverage's bounds, for the rows of that block
 
@@ -32,7 +33,8 @@ def watch_far_leads(first: int, horizon: int) -> FarLeads | None:
     """None if the horizon is itself far."""
     misses = np.zeros((REMEMBERED + 1, len(COVERAGES), len(_FACTORS) + 1), np.float32)
     is_near = 2 * _FROM * horizon <= BLOCK_ROWS
-    return FarLeads(first=first, block=-1, misses=misses, band=None) if is_near else None
+    far = FarLeads(first=first, block=-1, last_observed=first - 1, misses=misses, band=None)
+    return far if is_near else None
 
 
 def block_runs(blocks: Array) -> list[tuple[int, slice]]:
@@ -42,14 +44,20 @@ def block_runs(blocks: Array) -> list[tuple[int, slice]]:
     return list(zip(numbers.tolist(), spans, strict=True))
 
 
+def last_observed(before: int, positions: Array, values: Array) -> int:
+    """A block is forecast only from an observed row, so that blank rows count as absent ones do."""
+    return int(positions[~np.isnan(values).all(axis=1)].max(initial=before))
+
+
 def opened(far: FarLeads, block: int, band: Array | None) -> FarLeads:
     moved = block - far["block"]
     misses = np.concatenate([far["misses"][moved:], np.zeros_like(far["misses"][:moved])])
-    return FarLeads(first=far["first"], block=block, misses=misses, band=band)
+    return {**far, "block": block, "misses": misses, "band": band}
 
 
 def judged(far: FarLeads, positions: Array, values: Array, horizon: int) -> FarLeads:
     """With these rows of the open block counted."""
+    far = {**far, "last_observed": last_observed(far["last_observed"], positions, values)}
     places = (positions - far["first"]) % BLOCK_ROWS
     if far["band"] is None or not (is_far := places >= _FROM * horizon - 1).any():
         return far

@@ -39,11 +39,11 @@ class SteeredForecaster(BaseForecaster):
         blocks = np.maximum((positions - far["first"]) // BLOCK_ROWS, -1)
         for block, span in far_leads.block_runs(blocks):
             if block > far["block"]:
-                band = None
+                band, origin = None, far["first"] + block * BLOCK_ROWS - 1
                 # Older blocks would be forgotten by the last of these rows.
-                if block >= blocks[-1] - far_leads.REMEMBERED:
+                if block >= blocks[-1] - far_leads.REMEMBERED and far["last_observed"] == origin:
                     twin._take(located, positions, slice(taken, span.start))
-                    taken, band = span.start, twin._band_to(far["first"] + (block + 1) * BLOCK_ROWS)
+                    taken, band = span.start, twin._next_band()
                 far = far_leads.opened(far, block, band)
             far = far_leads.judged(far, positions[span], located.table.values[span], self._horizon_)
         twin._take(located, positions, slice(taken, len(positions)))
@@ -65,14 +65,11 @@ class SteeredForecaster(BaseForecaster):
             )
         self._move_on(located)
 
-    def _band_to(self, end: int) -> Array | None:
-        if (steps := end - self._history_["n_seen"]) > 2 * BLOCK_ROWS:
-            return None
-        future = self._blank(self._history_["n_seen"], steps)
+    def _next_band(self) -> Array:
+        future = self._blank(self._history_["n_seen"], BLOCK_ROWS)
         with own_warning_filters(category=UserWarning), np.errstate(all="ignore"):
             ends = (end for c in far_leads.COVERAGES for end in self._onward_interval(future, c))
-            band = self._onward_centre(future), *ends
-        return np.array(band)[:, -BLOCK_ROWS:]
+            return np.array([self._onward_centre(future), *ends])
 
     def _rewind(self) -> None:
         super()._rewind()

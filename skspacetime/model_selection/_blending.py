@@ -14,7 +14,7 @@ from skspacetime._core.paths import draw_paths
 from skspacetime._core.timeline import is_time
 from skspacetime._core.typing import Array, Data
 from skspacetime._core.wrapper import AskedRows, AskedSteps, answered_series, rows_seen
-from skspacetime._series.far_leads import block_runs
+from skspacetime._series.far_leads import block_runs, last_observed
 from skspacetime.exceptions import DataWarning
 from skspacetime.model_selection import _standing as standing
 from skspacetime.model_selection._standing import FAR, FAR_FROM, NEAR, Ledger
@@ -88,11 +88,15 @@ class Blend:
             is_new = block > ledger["block"]
             ledger = standing.entered(ledger, block, NEAR, said[:, span], observed[span])
             is_due = is_new and block >= blocks[-1] - standing.REMEMBERED
+            is_due &= ledger["last_observed"] == ledger["first"] + block * size - 1
+            ledger["last_observed"] = last_observed(
+                ledger["last_observed"], positions[span], observed[span]
+            )
             if is_due and can_cut and self._follows_paths(ledger):
                 for member in members if span.start > taken else ():
                     member.update(asked.plain(slice(taken, span.start)))
-                taken, end = span.start, ledger["first"] + (block + 1) * size
-                ledger["path"] = self._paths(members, end, size)
+                taken = span.start
+                ledger["path"] = np.array([_values(member.forecast(size)) for member in members])
             if ledger["path"] is not None:
                 places = (positions[span] - ledger["first"]) % size
                 is_far = places >= FAR_FROM * self.horizon - 1
@@ -119,12 +123,6 @@ class Blend:
             2 * FAR_FROM * self.horizon <= ledger["block_rows"]
             and not _covariates(self.leader).size
         )
-
-    def _paths(self, members: list[Any], end: int, size: int) -> Array | None:
-        steps = end - rows_seen(members[0])
-        if steps > 2 * size:
-            return None
-        return np.array([_values(member.forecast(steps))[-size:] for member in members])
 
     def _rolling(self, asked: AskedRows, also: Callable[[Any], Any] = lambda _: ()) -> Array:
         shares, ledger = self.shares[self.horizon - 1, :, None], self._current()

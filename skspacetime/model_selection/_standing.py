@@ -36,6 +36,7 @@ class Ledger(TypedDict):
     expected: Array  # (ranges, members): the standing over all sites
     by_site: Array  # (ranges, members, sites): how far each site surely differs from that
     block: int  # the one that the last row is in
+    last_observed: int  # that row's position
     errors: Array  # (blocks up to that one, ranges, members, sites): summed sizes
     leanings: Array | None  # for means, likewise with their signs; last, the observed sizes
     path: Array | None  # (members, rows, sites): what each forecast for that block
@@ -71,6 +72,7 @@ def open_ledger(
         expected=expected,
         by_site=by_site,
         block=-1,
+        last_observed=first - 1,
         errors=np.zeros((REMEMBERED + 2, *by_site.shape)),
         leanings=np.zeros((REMEMBERED + 2, 2, shares.shape[1] + 1, n_sites))
         if errors.power == 2
@@ -80,7 +82,8 @@ def open_ledger(
 
 
 def emptied(ledger: Ledger) -> Ledger:
-    return {**_moved(ledger, ledger["block"] + len(ledger["errors"])), "block": -1}
+    blank = _moved(ledger, ledger["block"] + len(ledger["errors"]))
+    return {**blank, "block": -1, "last_observed": ledger["first"] - 1}
 
 
 def block_of(ledger: Ledger, positions: Array | int) -> Array:

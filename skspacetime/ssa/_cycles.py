@@ -11,6 +11,14 @@ _SLOWEST = 0.75  # cycles per window, below which it is a trend
 _LOW_HARMONICS = 4  # a cycle may be outdone by one of these, as a day is by two rush hours
 _SNAP = 0.05  # a period this close to a calendar's is that one
 _MOST_CYCLES = 4
+_WORTH_A_NAME = 0.05  # of the cycles' energy, for one that is not the calendar's
+_LONGEST_WINDOW = 700  # rows: a week of quarter hours, which is still quick to decompose in full
+
+
+def window_for(periods: tuple[int, ...], n_rows: int) -> int:
+    """Two of the longest cycle that there is room for, or else one; 0 if none."""
+    lengths = [count * period for period in periods for count in (1, 2)]
+    return max((n for n in lengths if n <= min(n_rows // 3, _LONGEST_WINDOW)), default=0)
 
 
 def periods_of(vectors: Array, windows: Array, chosen: Array) -> Array:
@@ -40,22 +48,28 @@ def group_by_period(
     def is_harmonic(of: float, found: Array) -> Array:
         return (found > of / 2) & (abs(found - np.round(found / of) * of) < tolerance)
 
+    def is_near(of: float, found: Array | float) -> Array:
+        return np.abs(found - of) < max(_SNAP * of, tolerance)
+
     def snapped(frequency: float) -> float:
         known = [*calendar, *(7 * round(1 / first) for first in list(cycles)[:1])]
-        return next((1 / p for p in known if abs(p * frequency - 1) < _SNAP), frequency)
+        return next((1 / p for p in known if is_near(1 / p, frequency)), frequency)
 
     if len(lines):
         below = [line for line in lines if is_harmonic(line, lines[0])]
         first = min(line for line in below if lines[0] / line < _LOW_HARMONICS + 0.5)
         cycles[snapped(first)] = np.inf
     for place in np.argsort(lines):
-        if not any(is_harmonic(cycle, lines[place]) for cycle in cycles):
-            frequency = snapped(lines[place])
-            cycles[frequency] = np.inf if frequency != lines[place] else powers[place]
+        if any(is_harmonic(cycle, lines[place]) for cycle in cycles):
+            continue
+        if (frequency := snapped(lines[place])) != lines[place]:
+            cycles[frequency] = np.inf
+        elif powers[place] >= _WORTH_A_NAME * powers.sum():
+            cycles[frequency] = powers[place]
     kept = sorted(sorted(cycles, key=lambda cycle: -cycles[cycle])[:_MOST_CYCLES], reverse=True)
     groups = {TREND: is_trend}
     for cycle in kept:
-        members = left & (is_harmonic(cycle, frequencies) | (abs(frequencies / cycle - 1) < _SNAP))
+        members = left & (is_harmonic(cycle, frequencies) | is_near(cycle, frequencies))
         name = f"{1 / cycle:.{0 if cycle < 0.1 else 1}f}".removesuffix(".0")
         groups[name], left = groups.get(name, False) | members, left & ~members
     return groups | ({OTHER: left} if left.any() else {})

@@ -139,6 +139,8 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
             self.window_rule_[:] = "length"
         self._bridge_lengths_ = self.window_ if self._by_vector_ else 2 * self.window_ - 1
         self._memory_ = int(self._bridge_lengths_.max()) + self._horizon_ - 1
+        if self.joint:
+            self._keep_constants(rows)
         if by_error:
             self._select_by_error(rows)
         self._adopt_selection()
@@ -156,6 +158,13 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         )
         self._error_sizes_ = np.maximum.accumulate([column_means(abs(error)) for error in errors])
         return state
+
+    def _keep_constants(self, rows: Rows) -> None:
+        """A shared basis holds a constant only roughly, so such a series gets its own."""
+        if (is_flat := np.fmin.reduce(rows.values) == np.fmax.reduce(rows.values)).any():
+            self.eigenvectors_ = self.eigenvectors_ * ~is_flat[:, None, None]
+            self.eigenvectors_[is_flat, 0] = self.window_[0] ** -0.5
+            self.selected_[is_flat, 0] = True
 
     def _select_by_error(self, rows: Rows) -> None:
         series = self._initial_state()["recent"], rough_fill(rows.values.T, self.mean_)

@@ -10,9 +10,9 @@ from skspacetime._core.params import check_choice, check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array
-from skspacetime._series.seasons import likely_periods
+from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.ssa._base import BaseSSA, SSAState
-from skspacetime.ssa._cycles import group_by_period, periods_of
+from skspacetime.ssa._cycles import group_by_period, periods_of, window_for
 from skspacetime.ssa._decomposition import keep_selected
 from skspacetime.ssa._filters import continuable, filter_last, projection_taps, recurrence_taps
 from skspacetime.ssa._hankel import reconstruct
@@ -35,7 +35,8 @@ class SSATransformer(BaseSSA, BaseTransformer):
     window : int, "acf" or "auto", default="auto"
         Rows per window. "acf" and "auto" take for each column the first lag at which its
         autocorrelation has fallen to the white-noise band: at most 256 and half the rows, and more
-        than ``n_components``. To separate a cycle, give a multiple of its period.
+        than ``n_components``. To separate a cycle, give a multiple of its period; "auto" does so
+        for the Monte Carlo rule and automatic groups.
     n_components : int, float or str, default="auto"
         A count; a share of the energy, between 0 and 1; or a rule, applied to each column:
 
@@ -77,9 +78,10 @@ class SSATransformer(BaseSSA, BaseTransformer):
     ----------
     window_, n_components_ : ndarray of shape (series,)
     window_rule_ : ndarray of shape (series,)
-        "given", "acf" or "limit".
+        "given", "acf", "season" or "limit".
     rule_ : ndarray of shape (series,)
-        What chose the components: "count", "energy", "chi2", "gaussian", "periodogram" or "limit".
+        What chose the components: "count", "energy", "chi2", "gaussian", "periodogram",
+        "montecarlo" or "limit".
     singular_values_, energy_shares_ : ndarray of shape (series, components)
     eigenvectors_ : ndarray of shape (series, components, window)
         A series with a shorter window than others has zeros at the end of both axes.
@@ -161,7 +163,14 @@ class SSATransformer(BaseSSA, BaseTransformer):
         if self.groups is not None and not by_period:
             self._groups_ = _check_groups(self.groups)
         n_named = max((max(group) + 1 for group in self._groups_.values()), default=0)
-        self._fit_basis(rows, self.window, self.n_components, n_named)
+        seeks_cycles = _is(self.window, "auto") and (
+            by_period or _is(self.n_components, "montecarlo")
+        )
+        cycles = likely_periods(find_season(None, rows), rows) if seeks_cycles else ()
+        whole = window_for(cycles, len(rows))
+        self._fit_basis(rows, whole or self.window, self.n_components, n_named)
+        if whole:
+            self.window_rule_[:] = "season"
         if by_period:
             periods = periods_of(self.eigenvectors_, self.window_, self.selected_)
             known = self.energy_shares_, self.window_, likely_periods(None, rows)

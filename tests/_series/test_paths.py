@@ -34,7 +34,8 @@ def true_spread(steps, n_sites, shared, ar=0.8):
 )
 @pytest.mark.parametrize(("n_sites", "shared"), [(6, 0.0), (50, 0.4)])
 def test_totals_over_sites_and_leads_have_their_true_spread(model, n_sites, shared):
-    X = 100 + noise(np.random.default_rng(0), 1500, n_sites, shared)
+    # The held-out fifth must have many stretches of 70 rows, to show how their totals vary.
+    X = 100 + noise(np.random.default_rng(0), 8000, n_sites, shared)
     paths = clone(model).fit(X).simulate(70, 500, random_state=0)
     for steps in (1, 12, 70):
         spread = paths[:, :steps].sum(axis=(1, 2)).std()

@@ -88,7 +88,8 @@ def test_means_and_medians_of_skewed_load():
 def test_holidays_are_forecast_as_sundays_in_every_spelling(weeks):
     X, quiet = load(weeks, start=pd.Timestamp("2024-05-01") - pd.Timedelta(weeks=weeks)), 30
     calendar = holidays.country_holidays("ES", subdiv="MD", years=2024)
-    X.loc[np.isin(X.index.date, list(calendar)) & (X.index.hour == 9)] = quiet
+    is_off = np.isin(X.index.date, list(calendar))
+    X[is_off] = 20 + (X[is_off] - 20) / 10
     options = QUICK | {"max_iter": 0}
     assert BoostedForecaster(**options).fit(X).forecast(24).iloc[9].mean() > 100
     for days in ("ES-MD", calendar, ["2024-03-28", datetime.date(2024, 3, 29), "2024-05-01"]):

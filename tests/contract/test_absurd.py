@@ -94,7 +94,9 @@ def class_name(estimator):
 @pytest.mark.parametrize("estimator", ONE_OF_EACH, ids=class_name)
 def test_parameters(estimator):
     # A season is only a candidate to the searches, which drop those that the rows cannot hold.
-    harmless = HARMLESS_IF_HUGE | ({"season"} if hasattr(estimator, "n_jobs") else set())
+    harmless = HARMLESS_IF_HUGE | (
+        {"season"} if {"n_jobs", "below"} & {*vars(estimator)} else set()
+    )
     harmless |= {"window"} if hasattr(estimator, "lateness") else set()  # it fills as rows come
     for name, default in integer_parameters(type(estimator)).items():
         for size in (ABSURD, 1e9) if name in harmless else (ABSURD, 1e9, HUGE):

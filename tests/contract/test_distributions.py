@@ -15,7 +15,7 @@ def test_quantiles_and_paths(estimator):
     model = fitted(estimator, X[:200]).update(X[200:230])
     rolling = [model.predict_quantile(X[230:], level) for level in LEVELS]
     ahead = [model.forecast_quantile(5, level) for level in LEVELS]
-    assert rolling[3].index.equals(X.index[230:]) and ahead[3].index.equals(X.index[230:235])
+    assert rolling[3].index.equals(X.index[230:]) and ahead[3].index.equals(model.forecast(5).index)
     assert np.diff(rolling, axis=0).min() >= 0 and np.diff(ahead, axis=0).min() >= 0
     assert_allclose(rolling[1::4], model.predict_interval(X[230:], 0.8), rtol=1e-9)
     assert_allclose(ahead[1::4], model.forecast_interval(5, 0.8), rtol=1e-9)

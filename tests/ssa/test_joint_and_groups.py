@@ -67,9 +67,9 @@ def test_periods_and_groups_of_a_known_sum():
 
 
 def test_monte_carlo_finds_the_day_and_the_week_in_lte_cells():
-    load = np.log(read_table("lte_cells/traffic.csv"))
-    model = SSATransformer(336, "montecarlo", output="groups").fit(load.clip(lower=0))
-    assert list(model.groups_)[:3] == ["trend", "24", "168"] or {"24", "168"} <= set(model.groups_)
+    load = read_table("lte_cells/traffic.csv")
+    model = SSATransformer(n_components="montecarlo", output="groups").fit(load)
+    assert list(model.groups_)[:3] == ["trend", "24", "168"]
     assert model.groups_["24"].any(axis=1).all()
 
 
