@@ -18,7 +18,8 @@ from skspacetime._series.seasons import find_season, likely_periods, possible_da
 YEARS = 364, 365  # days back to the same weekday, and to the same date
 
 _WEEKS, _DAYS = 6, 7  # that are looked back on
-_LEAST_WEEKS = 5  # for their median to be better than a profile that pools like days
+_MOST_LOOKED_BACK = 0.7  # of the rows, so that training sees the features as they will later be
+_LEAST_WEEKS = 3  # for their median to be better than a profile that pools like days
 _CYCLES_FOR_LEVEL = 180  # fewer cannot show that a site comes back to a level of its own
 _LEAST_DAYS_FOR_YEAR = 425  # so that two months have a year before them
 _SATURDAY = 5
@@ -85,8 +86,10 @@ def learn_layout(
     links, leaders = _neighbours(values, left_out, means, weights)
 
     has_year = bool(week) and day == dated_day and len(rows) >= _LEAST_DAYS_FOR_YEAR * day
-    n_days = min(_DAYS, len(rows) // day) if day else 0
-    n_weeks = min(_WEEKS, -(-len(rows) // week)) if week else 0
+    n_days, n_weeks = (
+        int(np.clip(_MOST_LOOKED_BACK * len(rows) // period, 1, most)) if period else 0
+        for period, most in ((day, _DAYS), (week, _WEEKS))
+    )
     cycle = day if day > 1 else week or 24
     spans = [1, 3, 8, round(np.sqrt(8 * cycle)), cycle, 3 * cycle, 7 * cycle, 21 * cycle]
     spans.append(np.inf if len(rows) >= _CYCLES_FOR_LEVEL * cycle else 14 * cycle)

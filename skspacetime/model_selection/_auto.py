@@ -28,7 +28,7 @@ from skspacetime.model_selection._contest import Contest, hold_contest
 from skspacetime.model_selection._folds import fit_candidate
 from skspacetime.model_selection._shares import Errors, choose_members, narrowing
 from skspacetime.model_selection._site_sample import sample_sites, weights_among
-from skspacetime.model_selection._standing import Ledger, open_ledger
+from skspacetime.model_selection._standing import Ledger, for_typical_sites, open_ledger
 
 _ROOM = 1.4
 _PROBED_STEPS, _WILD_RANGES = 200, 10.0
@@ -80,8 +80,8 @@ class AutoForecaster(ForecasterWrapper):
     Attributes
     ----------
     estimators_ : dict of str to forecaster
-        The models with a share, fitted on all rows; and of the default ones the longest seasonal
-        naive, which is kept for when the others go wrong.
+        The models with a share, fitted on all rows; and in a blend some reserves for when those go
+        wrong: the next best of ``models``, or by default the longest seasonal naive.
     best_estimator_ : forecaster
         The one with the largest share at ``horizon``.
     shares_ : DataFrame
@@ -146,17 +146,19 @@ class AutoForecaster(ForecasterWrapper):
         errors = Errors.of(contest, BOOSTED if self.models is None else None)
         # A large network's blend must not take up much more room than its data.
         room = _ROOM * table.values.nbytes if len(judged) < table.width else np.inf
+        board = contest.rank(alpha=0.05).board
         members, shares = choose_members(
             errors,
             list(contest.runs),
             blend,
-            self._reserves(contest, blend),
+            self._reserves(contest, list(board.index), blend),
             fit=lambda name: fit_candidate(_with(self._in_full(contest, name), intervals), X, y),
             is_wild=lambda model: _runs_wild(model, table, target),
             room=room,
         )
         used = np.isin(list(contest.runs), list(members))
-        board = contest.rank(alpha=0.05).board
+        if blend and len(members) > 1:
+            shares = for_typical_sites(errors, used, shares)
         with refitting(self) as draft:
             draft.estimators_ = members
             draft._narrowing_ = None if intervals == "own" else narrowing(errors, shares)
@@ -201,15 +203,17 @@ class AutoForecaster(ForecasterWrapper):
             raise ValueError(f"The models have horizon={contest.plan.horizon}; pass it as horizon.")
         return contest, columns
 
-    def _reserves(self, contest: Contest, blend: bool) -> tuple[str | None, str | None]:
-        """Members even without a share: one that soon learns a new regime, and one for exog."""
-        spare = None
-        if blend and self.models is None and contest.periods:
-            spare = list(naive_forecasters(contest.periods, self.horizon))[-1]
+    def _reserves(
+        self, contest: Contest, ranked: list[str], blend: bool
+    ) -> tuple[list[str], str | None]:
+        """Members even without a share: some for a new regime, and one for exog."""
+        spares = ranked
+        if self.models is None:  # the longest seasonal naive, which soon learns any
+            spares = list(naive_forecasters(contest.periods, self.horizon))[1:][-1:]
         aware = [name for name in contest.runs if _takes_covariates(contest.models[name])]
         if self.exog is not None and not aware:
             raise ValueError("exog was given, but none of the models that ran takes covariates.")
-        return spare, next(iter(aware), None)
+        return [name for name in spares if blend and name in contest.runs], next(iter(aware), None)
 
     def _in_full(self, contest: Contest, name: str) -> Any:
         """The candidate as it is to be fitted on all rows and sites."""

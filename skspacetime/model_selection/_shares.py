@@ -2,8 +2,9 @@
 
 import pickle
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,8 @@ _LEAST_SHARE = 0.15  # at some lead, for a member to be worth fitting and storin
 _MOST_MEMBERS = 4
 _FAILED = 1e100
 _AT_FULL_SIZE = 0.97  # what the booster's errors shrink to, with all its trees and examples
-_LEAST_GAIN = 0.01  # of a blend over its best member, below which it may be luck
+_LEAST_GAIN = 0.01  # of a blend over its best member
+_HOPELESS, _AS_GOOD = 1.5, 1.05  # times the best one's error
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,9 @@ class Errors:
         for errors in (rolling, paths):
             errors[[name == underrated for name in contest.runs]] *= _AT_FULL_SIZE
         return cls(rolling, paths, contest.plan.horizon, power)
+
+    def at(self, sites: Array) -> "Errors":
+        return replace(self, rolling=self.rolling[..., sites], paths=self.paths[..., sites])
 
     @cached_property
     def knots(self) -> Array:
@@ -84,34 +89,38 @@ def choose_members(
     errors: Errors,
     candidates: list[str],
     blend: bool,
-    reserves: tuple[str | None, str | None],
+    reserves: tuple[list[str], str | None],
     *,
     fit: Callable[[str], Any],
     is_wild: Callable[[Any], bool],
     room: float,
 ) -> tuple[dict[str, Any], Array]:
-    """The fitted members, and every candidate's shares. The first reserve may be spared."""
-    (spare, needed), fit = reserves, cache(fit)
+    """The fitted members, and every candidate's shares.
+
+    The ``reserves`` are kept without a share: the first ones as far as there is room.
+    """
+    (spares, needed), fit = reserves, cache(fit)
     is_barred = np.zeros(len(candidates), dtype=bool)
     while True:
-        shares = _shares_by_lead(errors, is_barred, blend)
-        usual = shares.mean(axis=0)
-        kept = [
-            n for n, share in zip(candidates, usual, strict=True) if share or n in (spare, needed)
-        ]
-        members = {name: fit(name) for name in kept}
-        unfit = np.isin(candidates, [name for name in kept if is_wild(members[name])]) & (usual > 0)
+        shares = shares_by_lead(errors, is_barred, blend)
+        usual = dict(zip(candidates, shares.mean(axis=0), strict=True))
+        kept = [name for name in candidates if usual[name] or name == needed]
+        sound = (name for name in spares if name not in kept and not is_wild(fit(name)))
+        idle = list(islice(sound, max(_MOST_MEMBERS - len(kept), 1)))
+        members = {name: fit(name) for name in candidates if name in kept + idle}
+        unfit = np.isin(candidates, [name for name in kept if usual[name] and is_wild(fit(name))])
         if not unfit.any() and room < np.inf and len(pickle.dumps(members)) > room:
-            if spare in kept and not usual[candidates.index(spare)]:
-                spare = None
+            if idle:
+                spares = []
                 continue
-            unfit[np.where(usual > 0, usual, 2).argmin()] = usual.max() < 1
+            least = min(candidates, key=lambda name: usual[name] or 2)
+            unfit[candidates.index(least)] = usual[least] < 1
         if not unfit.any() or (is_barred | unfit).all():
             return members, shares
         is_barred |= unfit
 
 
-def _shares_by_lead(errors: Errors, is_barred: Array, blend: bool) -> Array:
+def shares_by_lead(errors: Errors, is_barred: Array, blend: bool) -> Array:
     """Shaped (leads, candidates). The last row holds for all later leads."""
     n_leads = max(errors.paths.shape[2], errors.horizon) + 1
     allowed = np.flatnonzero(~is_barred)
@@ -120,7 +129,9 @@ def _shares_by_lead(errors: Errors, is_barred: Array, blend: bool) -> Array:
         losses = np.nansum(abs(rolling / (np.nanmax(abs(rolling)) or 1)) ** errors.power, axis=1)
         return np.tile(np.eye(len(is_barred))[allowed[_first_least(losses)]], (n_leads, 1))
     while True:
-        fitted = np.array([_greedy(group[allowed], errors.power) for group in errors.by_knot])
+        fitted = np.array(
+            [_fitted_shares(group[allowed], errors.power) for group in errors.by_knot]
+        )
         largest = fitted.max(axis=0)
         weakest = np.where(largest > 0, fitted.mean(axis=0), np.inf)
         weakest[largest >= _LEAST_SHARE] += 1
@@ -143,6 +154,18 @@ def narrowing(errors: Errors, shares: Array) -> Array:
     return np.interp(np.log(np.arange(1, len(shares) + 1)), np.log(errors.knots), ratios)
 
 
+def _fitted_shares(errors: Array, power: int) -> Array:
+    """A clearly worse model gets a share only for a gain that is unlikely to be luck."""
+    alone = (abs(errors) ** power).sum(axis=1)
+    for worst in (_HOPELESS, _AS_GOOD):
+        shares, rivals = np.zeros(len(errors)), alone <= worst**power * alone.min()
+        shares[rivals] = _greedy(errors[rivals], power)
+        loss = (abs(shares[rivals] @ errors[rivals]) ** power).sum()
+        if loss < (1 - _LEAST_GAIN * power) * alone.min():
+            break
+    return shares
+
+
 def _greedy(errors: Array, power: int) -> Array:
     """Selection with replacement. Shares come in twentieths, so noise cannot be fitted finely."""
     counts, total = np.zeros(len(errors)), np.zeros(errors.shape[1])
@@ -150,9 +173,6 @@ def _greedy(errors: Array, power: int) -> Array:
         best = _first_least((np.abs(total + errors) ** power).sum(axis=1))
         counts[best] += 1
         total += errors[best]
-    alone = (abs(errors) ** power).sum(axis=1)
-    if (abs(total / _ROUNDS) ** power).sum() >= (1 - _LEAST_GAIN * power) * alone.min():
-        return np.eye(len(errors))[_first_least(alone)]
     return counts / _ROUNDS
 
 

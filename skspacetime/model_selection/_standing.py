@@ -11,7 +11,7 @@ import numpy as np
 
 from skspacetime._core.sites import safe_divide
 from skspacetime._core.typing import Array
-from skspacetime.model_selection._shares import Errors
+from skspacetime.model_selection._shares import Errors, shares_by_lead
 
 NEAR, FAR = 0, 1
 REMEMBERED = 8  # blocks
@@ -42,10 +42,8 @@ class Ledger(TypedDict):
     path: Array | None  # (members, rows, sites): what each forecast for that block
 
 
-def open_ledger(
-    errors: Errors, used: Array, shares: Array, sites: Array | None, n_sites: int, first: int
-) -> Ledger:
-    """``sites`` says which answers the contest's columns are, if they are any."""
+def _judge_sites(errors: Errors, used: Array, shares: Array) -> tuple[Array, Array, Array]:
+    """From the contest, the ledger's usual shares, expected standings, and those by site."""
     horizon, block_rows = errors.horizon, max(errors.horizon, _BLOCK_ROWS)
     beyond = min(FAR_FROM * horizon, len(shares))
     usual = np.array([shares[horizon - 1], shares[beyond - 1 : block_rows + beyond].mean(axis=0)])
@@ -62,12 +60,30 @@ def open_ledger(
     expected = np.median(means, axis=-1)
     scatter = (is_known * (standings - means) ** 2).sum(axis=0) + _BLOCK_NOISE**2
     noise = np.sqrt(scatter) / np.maximum(count - 1, 1e-9)
+    return usual, expected, _beyond(means - expected[..., None], _SURE * noise + _NOT_WORTH)
+
+
+def for_typical_sites(errors: Errors, used: Array, shares: Array) -> Array:
+    """The shares fitted again without the few sites that will get their own."""
+    is_odd = _judge_sites(errors, used, shares[:, used])[2].any(axis=(0, 1))
+    return (
+        shares_by_lead(errors.at(np.flatnonzero(~is_odd)), ~used, True)
+        if 0 < is_odd.mean() < 0.5
+        else shares
+    )
+
+
+def open_ledger(
+    errors: Errors, used: Array, shares: Array, sites: Array | None, n_sites: int, first: int
+) -> Ledger:
+    """``sites`` says which answers the contest's columns are, if they are any."""
+    usual, expected, differences = _judge_sites(errors, used, shares)
     by_site = np.zeros((*usual.shape, n_sites))
     if sites is not None:
-        by_site[..., sites] = _beyond(means - expected[..., None], _SURE * noise + _NOT_WORTH)
+        by_site[..., sites] = differences
     return Ledger(
         first=first,
-        block_rows=block_rows,
+        block_rows=max(errors.horizon, _BLOCK_ROWS),
         usual_shares=usual,
         expected=expected,
         by_site=by_site,
@@ -131,16 +147,22 @@ def tilts(ledger: Ledger, block: int) -> Array:
     standings, is_known = _standings(ledger["errors"], ledger["usual_shares"])
     weights = _weights(ledger, block)[:, None, None, None] * is_known
     surprises = standings - (ledger["expected"][..., None] + ledger["by_site"])
-    total = weights.sum(axis=0)
-    means = safe_divide((weights * surprises).sum(axis=0), total)
-    noise = safe_divide(_SURE * np.sqrt((weights**2).sum(axis=0)), total)
-    n_known = (total > 0).sum(axis=-1, keepdims=True)
-    shared = _beyond(
-        safe_divide(means.sum(axis=-1, keepdims=True), n_known),
-        noise.max(axis=-1, keepdims=True)
-        * np.sqrt(_NETWORK_NOISE**2 + _BLOCK_NOISE**2 / np.maximum(n_known, 1)),
+    n_known = is_known.sum(axis=-1, keepdims=True)
+    n_sites = (weights > 0).any(axis=0).sum(axis=-1, keepdims=True)
+    shared = _sure_mean(
+        safe_divide((surprises * is_known).sum(axis=-1, keepdims=True), n_known),
+        weights.max(axis=-1, keepdims=True),
+        np.sqrt(_NETWORK_NOISE**2 + _BLOCK_NOISE**2 / np.maximum(n_sites, 1)),
     )
-    return ledger["by_site"] + shared + _beyond(means - shared, _BLOCK_NOISE * noise) * (total > 0)
+    return ledger["by_site"] + shared + _sure_mean(surprises - shared, weights, _BLOCK_NOISE)
+
+
+def _sure_mean(values: Array, weights: Array, least_noise: Array | float) -> Array:
+    """Over the blocks, as far as it stands out from their scatter."""
+    weights = safe_divide(weights, weights.sum(axis=0))
+    mean = (weights * values).sum(axis=0)
+    noise = np.maximum(np.sqrt((weights * (values - mean) ** 2).sum(axis=0)), least_noise)
+    return _beyond(mean, _SURE * noise * np.sqrt((weights**2).sum(axis=0)))
 
 
 def tilted(shares: Array, expected: Array, tilt: Array) -> Array:

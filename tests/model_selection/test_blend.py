@@ -53,7 +53,8 @@ def test_shares_move_to_what_works_now_in_any_chunks(scoring):
     for first in range(800, 1430, 35):
         chunked.update(X[first : first + 35])
     model.update(X[800:1430])
-    assert min(model.site_shares(lead)["last"].min() for lead in (1, 12)) > 0.7
+    # One step ahead the last value has a third of the mean's error, and at 12 three quarters.
+    assert model.site_shares(1)["last"].min() > 0.7 and model.site_shares(12)["last"].min() > 0.5
     assert_allclose(chunked.forecast_interval(30), model.forecast_interval(30), rtol=1e-9)
     assert_allclose(model.predict(X[1430:]), rolling[630:], rtol=1e-9)
     assert_allclose(model.forecast(1), rolling[630:631], rtol=1e-9)
