@@ -26,10 +26,12 @@ ALWAYS_OPEN = OpeningHours(week=1, changes=np.zeros(0, dtype=np.int64))
 
 
 def learn_opening_hours(rows: Rows) -> OpeningHours:
+    if rows.complete:
+        return ALWAYS_OPEN
     step, timeline = rows.step, rows.timeline
     if not tl.is_time(timeline["template"]) and are_unix_seconds(pd.Index([timeline["origin"]])):
         step = pd.Timedelta(seconds=timeline["step"])
-    if rows.complete or step is None or step < pd.Timedelta(seconds=1) or _DAY % step:
+    if step is None or step < pd.Timedelta(seconds=1) or _DAY % step:
         return ALWAYS_OPEN
     day = _DAY // step
     slots, has_value = rows.clock % (7 * day), ~np.isnan(rows.values).all(axis=1)

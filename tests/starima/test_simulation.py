@@ -236,3 +236,14 @@ def test_portmanteau_keeps_its_level_under_shared_shocks_and_has_power():
 def test_bad_parameters_are_named(params, message):
     with pytest.raises(ValueError, match=message):
         STARIMAForecaster(W, **params).fit(make_starima(W, 50, random_state=0))
+
+
+@pytest.mark.parametrize("ma", [[0.3, 0.1], [-0.6, -0.38]])
+def test_the_first_order_kernel_equals_the_general_one(ma, monkeypatch):
+    weights = square_weights(9, 9)
+    X = make_starima(weights, 1200, ar=[[0.5, 0.3]], ma=[ma], mean=50, random_state=0)
+    quick = STARIMAForecaster(weights, (1, 0, 1)).fit(X)
+    monkeypatch.setattr("skspacetime.starima._fitting.moments._FIRST_ORDER", [])
+    general = STARIMAForecaster(weights, (1, 0, 1)).fit(X)
+    for name in ("ar_", "ma_", "ar_se_", "ma_se_", "loglik_"):
+        np.testing.assert_allclose(getattr(quick, name), getattr(general, name), rtol=1e-8)

@@ -109,8 +109,8 @@ def _first_order_sums(sample: Sample, terms: list[Term], coefs: Array, weights: 
     n_rows, n_sites = sample.values.shape
     rows, matrix = range(sample.first, n_rows), weights[0]
     sums, chunk = _Sums(sample, terms), _chunk_rows(n_sites, 1, rows)
-    state, channels = np.zeros((n_sites, 4)), np.empty((5, chunk * n_sites))
-    state[:, 0] = state[:, 2] = sample.values[sample.first - 1] - sample.centre
+    state, channels = np.zeros((4, n_sites)), np.empty((5, chunk * n_sites))
+    state[0] = state[2] = sample.values[sample.first - 1] - sample.centre
     links = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
     for start in rows[::chunk]:
         span = slice(start, min(start + chunk, n_rows))

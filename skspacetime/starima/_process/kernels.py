@@ -5,6 +5,8 @@ import numpy as np
 from skspacetime._core.jit import kernel
 from skspacetime._core.typing import Array
 
+_SETTLED = 1e-12  # of a value, which is rounding
+
 
 @kernel(writes=("signals", "predicted"))
 def run_filter(
@@ -128,34 +130,39 @@ def first_order_channels(
     """The four derivatives and the residual of the model (1, 0, 1) with one matrix W.
 
     Polynomials in one matrix commute, so each spatial term's derivative is W times that of the
-    site's own term. ``state`` holds, per site, the last row's value and error as they are and
-    through the inverse MA filter; one pass over W then serves all four.
+    site's own term. ``state`` holds the last row's value and error, as they are and through the
+    inverse MA filter. Once the start is forgotten, the error follows from the filtered values too,
+    and W is needed for only two of the four.
     """
-    n_sites, lagged = series.shape[1], np.empty(state.shape)
+    n_sites, lagged, is_settled = series.shape[1], np.empty(state.shape), False
     own_ar, near_ar, own_ma, near_ma = coefs[0], coefs[1], coefs[2], coefs[3]
     for t in range(series.shape[0]):
-        k = np.uint64(0)
-        for site in range(n_sites):
-            a = b = c = d = 0.0
-            stop = np.uint64(indptr[site + 1])
-            while k < stop:
-                weight, source = data[k], np.uint64(columns[k])
-                a += weight * state[source, 0]
-                b += weight * state[source, 1]
-                c += weight * state[source, 2]
-                d += weight * state[source, 3]
-                k += np.uint64(1)
-            lagged[site, 0], lagged[site, 1], lagged[site, 2], lagged[site, 3] = a, b, c, d
+        for first in range(2 * is_settled, 4, 2):
+            k, one, other = np.uint64(0), state[first], state[first + 1]
+            for site in range(n_sites):
+                a = b = 0.0
+                stop = np.uint64(indptr[site + 1])
+                while k < stop:
+                    weight, source = data[k], np.uint64(columns[k])
+                    a += weight * one[source]
+                    b += weight * other[source]
+                    k += np.uint64(1)
+                lagged[first, site], lagged[first + 1, site] = a, b
+        n_unsettled = 0
         for site in range(n_sites):
             cell, value = np.uint64(t * n_sites + site), series[t, site]
-            error = value - own_ar * state[site, 0] - near_ar * lagged[site, 0]
-            error -= own_ma * state[site, 1] + near_ma * lagged[site, 1]
-            channels[0, cell], channels[1, cell] = state[site, 2], lagged[site, 2]
-            channels[2, cell], channels[3, cell] = state[site, 3], lagged[site, 3]
+            filtered = value - own_ma * state[2, site] - near_ma * lagged[2, site]
+            error = short_cut = filtered - own_ar * state[2, site] - near_ar * lagged[2, site]
+            if not is_settled:
+                error = value - own_ar * state[0, site] - near_ar * lagged[0, site]
+                error -= own_ma * state[1, site] + near_ma * lagged[1, site]
+                n_unsettled += abs(error - short_cut) > _SETTLED * abs(filtered)
+            channels[0, cell], channels[1, cell] = state[2, site], lagged[2, site]
+            channels[2, cell], channels[3, cell] = state[3, site], lagged[3, site]
             channels[4, cell] = error
-            state[site, 0], state[site, 1] = value, error
-            state[site, 2] = value - own_ma * state[site, 2] - near_ma * lagged[site, 2]
-            state[site, 3] = error - own_ma * state[site, 3] - near_ma * lagged[site, 3]
+            state[0, site], state[1, site], state[2, site] = value, error, filtered
+            state[3, site] = error - own_ma * state[3, site] - near_ma * lagged[3, site]
+        is_settled = not n_unsettled
 
 
 @kernel(writes=("sums",))
