@@ -31,7 +31,7 @@ def run() -> Iterator[Figure]:
     for durations in (trades, longer):
         size, single = f"{len(durations):,} rows", partial(WACDRegressor().fit, durations)
         peer = partial(garch, np.sqrt(durations))
-        yield speed_up(f"WACD(1,1) fit against arch, {size}", single, peer, at_least=4)
+        yield speed_up(f"WACD(1,1) fit against arch, {size}", single, peer, at_least=8)
         search = partial(ThresholdACD().fit, durations)
         yield cost(f"Two-regime search in WACD fits, {size}", search, single, at_most=40)
 

@@ -13,7 +13,9 @@ from benchmarks.harness import Figure, read_table
 from benchmarks.protocols import (
     los_loop_errors,
     lull_and_return,
+    pems_speed,
     relative_errors,
+    training_length,
     two_day_forecasts,
     window_scores,
 )
@@ -25,6 +27,18 @@ from skspacetime.spatial import square_weights, weights_from_edges
 MADRID = {48: (20, 24, 0.65, 0.115), 480: (4, 24, 0.60, 0.105), 720: (3, 24, 0.61, 0.105)}
 DAILY = {30: (3, 1, 0.66, None)}
 LOS_LOOP = {(3, "mean"): 4.58, (12, "mean"): 6.02, (3, "median"): 2.58, (12, "median"): 3.26}
+LEAD_EDGES = 1, 3, 6, 12, 24
+# The steps of a forecast, the rows between origins, and the options.
+BLENDED: dict[str, tuple[int, int, dict[str, Any]]] = {
+    "isp_link/hourly.csv": (48, 1, {}),
+    "lte_cells/traffic.csv": (48, 5, {}),
+    "madrid/flow.csv.gz": (48, 5, {}),
+    "esnet/rates.csv.gz": (48, 7, {}),
+    "webtris_a3/flow.csv": (24, 1, {}),
+    "hangzhou_metro/inflow.csv.gz": (12, 5, {}),
+    "pems_i405/speed.csv": (12, 1, {"horizon": 12}),
+    "los_loop/speed.csv": (12, 3, {"horizon": 12, "season": 288}),
+}
 
 
 def timed_fit(model: Any, X: Any) -> tuple[Any, float]:
@@ -71,6 +85,29 @@ def regimes() -> Iterator[Figure]:
         yield Figure(f"Busy weeks after a lull, {model}", score, at_most=1)
 
 
+def over_best_member(model: Any, new: pd.DataFrame, steps: int, stride: int) -> np.ndarray:
+    """By group of leads, a fitted blend's MAE over its best member's, averaged over the sites."""
+    errors = []
+    for first in range(0, len(new), stride):
+        said = [each.forecast(steps) for each in (model, *model.estimators_.values())]
+        errors.append([abs(each - new.reindex(each.index)) for each in said])
+        model.update(new[first : first + stride])
+    groups = np.split(np.array(errors), [edge for edge in LEAD_EDGES if edge < steps], axis=2)
+    maes = np.array([np.nanmean(group, axis=(0, 2)) for group in groups])
+    return 1 / np.nanmean(maes[:, 1:] / maes[:, :1], axis=2).min(axis=1)
+
+
+def blends() -> Iterator[Figure]:
+    for name, (steps, stride, options) in BLENDED.items():
+        table = pems_speed(read_table) if name.startswith("pems") else read_table(name)
+        table = table.iloc[:, :1] if name.startswith("webtris") else table
+        split = max(training_length(table), len(table) - 960)
+        model = AutoForecaster(**options).fit(table[:split])
+        ratios = over_best_member(model, table[split:], steps, stride)
+        label = f"{name.split('/')[0]}, AutoForecaster over its best member, worst lead"
+        yield Figure(label, ratios.max(), "x", at_most=1.02, detail=str(ratios.round(3)))
+
+
 def city(side: int) -> tuple[pd.DataFrame, Any]:
     """Eight weeks of hourly load on a square of cells, whose noise is shared with neighbours."""
     weights, load = (
@@ -99,5 +136,5 @@ def costs() -> Iterator[Figure]:
 
 
 def run() -> Iterator[Figure]:
-    for part in (madrid, los_loop, regimes, costs):
+    for part in (madrid, los_loop, regimes, blends, costs):
         yield from part()

@@ -3,17 +3,27 @@
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import fft, signal
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.preprocessing import StandardScaler
 
 from benchmarks.harness import Figure, cost, peak_megabytes, read_table, seconds, speed_up
 from benchmarks.protocols import rolling_score, two_day_score
-from skspacetime import NLMSForecaster, SSATransformer
-from skspacetime.compose import make_trend_forecaster
+from skspacetime import (
+    ForecastPipeline,
+    LagRegressor,
+    NLMSForecaster,
+    SSAForecaster,
+    SSATransformer,
+)
+from skspacetime.compose import SplitForecaster, make_trend_forecaster
 from skspacetime.datasets import make_access_point_load
 
-POINTS = 100_000
+POINTS, LONG = 100_000, 50_000
 
 
 def _load(n_rows: int) -> np.ndarray:
@@ -44,7 +54,7 @@ def _nlms() -> Iterator[Figure]:
     def peer() -> object:
         return FilterNLMS(32, mu=0.5, w="zeros").run(load[32:], windows)
 
-    yield speed_up("NLMS(32) fit, 100,000 points, vs padasip", lambda: model.fit(load), peer, 100)
+    yield speed_up("NLMS(32) fit, 100,000 points, vs padasip", lambda: model.fit(load), peer, 200)
     name = "NLMS(32) predict, 100,000 points, vs padasip"
     yield speed_up(name, lambda: model.predict(load), peer, 100)
     longer = _load(10 * POINTS)
@@ -69,6 +79,12 @@ def _ssalib_seconds(load: np.ndarray) -> dict[str, float]:
     return times
 
 
+def _fft_pair_seconds(values: np.ndarray) -> float:
+    # Until a large block has been freed, glibc maps and unmaps each result: up to 4 times slower.
+    np.ones(3_000_000).sum()
+    return seconds(lambda: fft.irfft(fft.rfft(values), len(values)), most_runs=500)
+
+
 def _ssa() -> Iterator[Figure]:
     load, longer = _load(POINTS), _load(10 * POINTS)
     runs = _ssalib_seconds(load), _ssalib_seconds(load)
@@ -78,20 +94,46 @@ def _ssa() -> Iterator[Figure]:
     name = "SSA(168, 10), 100,000 points, vs ssalib"
     yield Figure(name, peer / ours, "x faster", at_least=50, detail=detail)
 
-    def pairs() -> None:
-        for _ in range(50):
-            fft.irfft(fft.rfft(load), POINTS)
-
-    noisy = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal(POINTS))
+    red = signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal(POINTS))
     # Where the tenth component is noise, its neighbours are close and Lanczos needs more products.
-    for kind, series, most in (("load", load, 150), ("noise without cycles", noisy, None)):
-        ratio = 50 * seconds(lambda series=series: _two_sided(series, 50_000)) / seconds(pairs)
+    for kind, series, most in (("load", load, 150), ("noise without cycles", red, None)):
+        ratio = seconds(partial(_two_sided, series, LONG)) / _fft_pair_seconds(load)
         yield Figure(f"SSA(50,000, 10), 100,000 points of {kind}", ratio, "FFT pairs", at_most=most)
     name = "SSA(168, 10), ten times the points"
     yield cost(name, lambda: _two_sided(longer, 168), lambda: _two_sided(load, 168), 13)
     for window in (168, 50_000):
         peak = peak_megabytes(lambda window=window: _two_sided(longer, window))
         yield Figure(f"SSA({window:,}, 10), a million points, memory", peak, "MB", at_most=500)
+
+
+def _joint() -> Iterator[Figure]:
+    """Two days ahead from twelve origins, with one basis for all sites over one for each."""
+    for name in ("lte_cells/traffic.csv", "madrid/flow.csv.gz", "esnet/rates.csv.gz"):
+        table = read_table(name).iloc[:, :30]
+        for days, window in ((5, 48), (56, 168)):
+            errors = np.zeros((2, table.shape[1]))
+            for origin in np.linspace(24 * 70, len(table) - 48, 12).astype(int):
+                past, coming = table[origin - 24 * days : origin], table[origin : origin + 48]
+                for total, joint in zip(errors, (False, True), strict=True):
+                    steps = [
+                        ("scale", StandardScaler()),
+                        ("ssa", SSAForecaster(window, joint=joint)),
+                    ]
+                    with warnings.catch_warnings(action="ignore"):
+                        missed = ForecastPipeline(steps).fit(past).forecast(48) - coming
+                    total += np.nan_to_num(missed.abs().mean())
+            label = f"Joint SSA's MAE over separate, {name.split('/')[0]}, {days} days"
+            yield Figure(label, float(np.median(errors[1] / errors[0])), "x")
+
+
+def _trees_on_the_residual() -> Iterator[Figure]:
+    load = read_table("lte_cells/traffic.csv")
+    trees = HistGradientBoostingRegressor(max_iter=30, max_depth=4, random_state=0)
+    split = SplitForecaster(residual=LagRegressor(trees, lags=[1, 2, 3, 24]))
+    plain = make_trend_forecaster(24, intervals="own")
+    for lead, score in (("one step", rolling_score), ("two days", two_day_score)):
+        ratio = score(clone(plain).set_params(nlms=split), load) / score(plain, load)
+        yield Figure(f"Trees on the residual, MAE over the recipe's, {lead}", ratio, "x")
 
 
 def _many_columns() -> Iterator[Figure]:
@@ -108,5 +150,5 @@ def _many_columns() -> Iterator[Figure]:
 
 
 def run() -> Iterator[Figure]:
-    for part in (_accuracy, _nlms, _ssa, _many_columns):
+    for part in (_accuracy, _joint, _trees_on_the_residual, _nlms, _ssa, _many_columns):
         yield from part()

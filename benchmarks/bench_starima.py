@@ -22,7 +22,7 @@ def run() -> Iterator[Figure]:
     usual = speed.to_numpy()
     longer = np.tile(usual, (10, 1)) + np.random.default_rng(0).normal(size=(20_160, 207))
     for size, values in (("los_loop", usual), ("los_loop x 10", longer)):
-        for order, target in (((2, 0, 0), 8), ((1, 0, 1), 1)):
+        for order, target in (((2, 0, 0), 8), ((1, 0, 1), 3)):
             ours = partial(STARIMAForecaster(weights, order).fit, values)
             peer = partial(vector_autoregression, values)
             bound = target if values is usual else None

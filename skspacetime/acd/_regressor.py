@@ -51,7 +51,7 @@ class ACDRegressor(DurationModel):
         that stands for the columns "<run>_<name>".
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the fitted distribution, or :ref:`calibrated and self-correcting <intervals>`.
     diurnal : int, default=0
         With so many daily harmonics, ψ is relative to the usual length at that time of day. ``X``
@@ -160,7 +160,7 @@ class WACDRegressor(ACDRegressor):
         The columns of ``X`` that are covariates.
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
     diurnal : int, default=0
         As for :class:`ACDRegressor`.
 

@@ -74,7 +74,7 @@ class ThresholdACD(DurationModel):
         The columns of ``X`` that are covariates. Their effect is the same in all regimes.
     horizon : int, default=1
         How many events ahead ``predict`` forecasts.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the fitted distribution, or :ref:`calibrated and self-correcting <intervals>`.
     diurnal : int, default=0
         With so many daily harmonics, ψ is relative to the usual length at that time of day. ``X``

@@ -44,7 +44,7 @@ class LagRegressor(WindowForecaster):
         0 saves that fit and uses training errors, too small for a flexible regressor.
     max_samples : int or None, default=200_000
         At most so many (row, series) pairs are trained on, evenly spread.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and

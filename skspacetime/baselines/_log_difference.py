@@ -41,7 +41,7 @@ class LogDifferenceForecaster(WindowForecaster):
     reestimate : bool, default=False
         Estimate the coefficient anew at every row, from all rows up to it, as the paper does. Gaps
         are still bridged with ``ar_``.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and

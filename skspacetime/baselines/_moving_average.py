@@ -22,7 +22,7 @@ class MovingAverageForecaster(WindowForecaster):
         Four is the "long-term memory" model of Clark, Grant-Muller and Chen.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and

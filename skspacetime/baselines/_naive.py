@@ -33,7 +33,7 @@ class NaiveForecaster(ScreenedForecaster, CalibratedForecaster):
         Rows per cycle, such as 168 for "same hour last week". The phase follows the local clock.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and

@@ -65,7 +65,7 @@ class BoostedForecaster(ScreenedForecaster, CalibratedForecaster):
         ``"ES-MD"``. A holiday starts out as a Sunday, and training corrects that.
     exog : list of labels or positions, optional
         Columns of ``X`` that are covariates. Each site gets its own slopes, and the trees the rest.
-    max_samples : int, default=400_000
+    max_samples : int, default=600_000
         The most (origin, lead, site) examples to train on. The time to fit is about in proportion.
     max_iter : int, default=300
         The most trees.
@@ -112,7 +112,7 @@ class BoostedForecaster(ScreenedForecaster, CalibratedForecaster):
         point: str = "median",
         holidays: Any = None,
         exog: Any = None,
-        max_samples: int = 400_000,
+        max_samples: int = 600_000,
         max_iter: int = 300,
         intervals: str = "auto",
         screen_faults: bool = True,

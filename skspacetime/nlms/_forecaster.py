@@ -79,7 +79,7 @@ class NLMSForecaster(ScreenedForecaster, CalibratedForecaster):
         Filter the deviations from the mean rather than the values.
     epsilon : float, default=0.001
         The floor of the denominator, as a share of its usual size.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and

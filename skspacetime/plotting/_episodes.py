@@ -22,6 +22,8 @@ from skspacetime.plotting._style import Axes
 
 _MOST_NAMED_SITES = 25
 _FEWEST_IN_BIN = 20
+_SHARP_ROWS = 200  # of pixels, so that smoothing over time does not run sites together
+_CLOSE_UP = 300  # rows
 
 
 def plot_episodes(
@@ -50,7 +52,9 @@ def plot_episodes(
     left, right = dates.date2num(ends) if ends.dtype.kind == "M" else ends
     shades = {"Free": "#e8f1f8", "Congested": style.VERMILION, "Not observed": "#c4c4c4"}
     ax = style.get_axes(ax, (9.0, 4.5))
-    pixels = colors.to_rgba_array(list(shades.values()))[states.T.astype(int)]
+    palette = (255 * colors.to_rgba_array(list(shades.values()))).astype(np.uint8)
+    pixels = palette[states.T.astype(int)]
+    pixels = pixels.repeat(1 + _SHARP_ROWS // table.width, axis=0)
     ax.imshow(pixels, aspect="auto", extent=(left, right, table.width - 0.5, -0.5))
     ax.set_ylim(top=-0.5 - 0.1 * table.width)  # room for the legend
     if table.columns is not None and table.width <= _MOST_NAMED_SITES:
@@ -130,6 +134,9 @@ def write_congestion_report(
     caption = "Where sites are in the order of a road, a queue grows and clears as a slanted patch."
     blocks += [html.heading("Where and when")]
     blocks += [html.figure(lambda ax: plot_episodes(values, **limit, ax=ax), caption, (9.0, 4.5))]
+    if len(values) > 3 * _CLOSE_UP:
+        caption = "The busiest stretch, close up."
+        blocks += [html.figure(lambda ax: _draw_busiest(ax, values, limit), caption, (9.0, 4.5))]
     if len(scores):
         blocks += [
             html.heading("On jams that the models had not seen"),
@@ -142,6 +149,15 @@ def write_congestion_report(
     blocks += [html.heading("Notes"), html.bullets(notes)] if notes else []
     blocks.append(html.paragraph(f"Made by skspacetime {__version__}.", "aside"))
     write_whole(path, html.page(title, blocks))
+
+
+def _draw_busiest(ax: Axes, values: Data, limit: Mapping[str, Data]) -> None:
+    table = as_table(values, "values")
+    rows, positions = rows_on_grid(table)
+    jams = (checked_margins(table, limit.get("above"), limit.get("below"))[0] > 0).sum(axis=1)
+    sums = np.convolve(np.bincount(positions, jams), np.hanning(_CLOSE_UP), "valid")
+    ends = (sums.argmax() + np.array([0, _CLOSE_UP])) / len(rows)
+    plot_episodes(values, **limit, ax=ax).set_xlim(*np.interp(ends, [0, 1], ax.get_xlim()))
 
 
 def _draw_reliability(ax: Axes, chances: pd.DataFrame) -> None:

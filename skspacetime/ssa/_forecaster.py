@@ -53,7 +53,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         How many rows ahead ``predict`` forecasts.
     solver, max_components, alpha, fallback_share, max_frequency
         As in :class:`SSATransformer`.
-    intervals : {"own", "calibrated"}, default="own"
+    intervals : {"own", "calibrated", "auto"}, default="own"
         From the training errors, or :ref:`calibrated and self-correcting <intervals>`.
     screen_faults : bool or "auto", default="auto"
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and

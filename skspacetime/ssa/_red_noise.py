@@ -11,8 +11,9 @@ from skspacetime.ssa._solvers import eigenpairs
 
 _SURROGATES = 100
 _PERSISTENCES = np.tanh(np.arange(-1.5, 3.6, 0.02))
-_COARSE = 15  # of those share one threshold
+_COARSE = 15  # of those share a threshold: the higher of the two at their ends
 _MOST_ROUNDS = 5
+_TRIMMED = 0.12
 _LONGEST_SURROGATE = 50  # windows; the threshold of a longer series follows from this one's
 
 
@@ -30,10 +31,10 @@ def stands_out(values: Array, vectors: Array, n_rows: int, level: float) -> Arra
         if is_noise.sum() < 2:
             return values > 0
         ratios, place = _ratios(values, expected, is_noise)
-        centre, spread = _null(n_rows, len(values), place // _COARSE)
+        nulls = np.array([_null(n_rows, len(values), place // _COARSE + k) for k in (0, 1)])
         # A maximum has Gumbel's distribution, which needs fewer surrogates than a quantile does.
         reach = -np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-np.log1p(-level)))
-        if not (new := ~found & (ratios > np.exp(centre + reach * spread))).any():
+        if not (new := ~found & (ratios > np.exp(nulls @ [1, reach]).max())).any():
             break
         found |= new
     return found
@@ -48,16 +49,23 @@ def _expected(vectors: Array) -> Array:
 
 
 def _ratios(values: Array, expected: Array, is_noise: Array) -> tuple[Array, int]:
-    """Under the persistence of greatest likelihood, and its place."""
-    variances = (values[is_noise, None] / expected[is_noise]).mean(axis=0)
-    place = int(np.argmin(np.log(variances) + np.log(expected[is_noise]).mean(axis=0)))
-    return values / expected[:, place] / variances[place], place
+    """Under the persistence of greatest likelihood, and its place.
+
+    The largest are left out of a second and third fit, or the cycles would pass for persistence.
+    """
+    kept = is_noise
+    for _ in range(3):
+        variances = (values[kept, None] / expected[kept]).mean(axis=0)
+        place = int(np.argmin(np.log(variances) + np.log(expected[kept]).mean(axis=0)))
+        ratios = values / expected[:, place] / variances[place]
+        kept = is_noise & (ratios <= np.quantile(ratios[is_noise], 1 - _TRIMMED, method="higher"))
+    return ratios, place
 
 
 @lru_cache(maxsize=256)
 def _null(n_rows: int, window: int, coarse: int) -> tuple[float, float]:
     """The mean and deviation of the logarithm of the largest ratio."""
-    persistence = _PERSISTENCES[min(coarse * _COARSE + _COARSE // 2, len(_PERSISTENCES) - 1)]
+    persistence = _PERSISTENCES[min(coarse * _COARSE, len(_PERSISTENCES) - 1)]
     rng, length, largest = np.random.default_rng(0), min(n_rows, _LONGEST_SURROGATE * window), []
     for _ in range(_SURROGATES):
         shocks = rng.standard_normal((1, length))

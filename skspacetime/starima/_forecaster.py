@@ -95,7 +95,7 @@ class STARIMAForecaster(ScreenedForecaster):
     screen_faults : bool, default=False
         Keep forecasts :ref:`sound on a live feed <screening>`: skip faults, follow new levels, and
         without ``bounds`` stay at or above zero where the data do.
-    intervals : {"gaussian", "calibrated"}, default="gaussian"
+    intervals : {"gaussian", "calibrated", "auto"}, default="gaussian"
         From the moving-average expansion, or from out-of-sample errors on the last fifth of the
         training rows, rescaled as new errors come in. The latter costs a second fit.
     bounds : (lower, upper) or "auto", optional

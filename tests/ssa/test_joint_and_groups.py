@@ -9,6 +9,7 @@ from scipy.signal import fftconvolve
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from skspacetime import SSAForecaster, SSATransformer
+from skspacetime.datasets import make_access_point_load
 from skspacetime.ssa._fourier import Fourier
 from tests.dependent import noise
 from tests.real_data import read_table
@@ -45,12 +46,20 @@ def test_one_basis_helps_short_noisy_series_with_gaps():
     assert joint < 0.75 * alone
 
 
+@pytest.mark.parametrize(("n_rows", "window"), [(500, 40), (200, 12)])
 @pytest.mark.parametrize("ar", [0.0, 0.7, 0.95])
-def test_monte_carlo_seldom_finds_a_component_in_red_noise(ar):
-    X = noise(np.random.default_rng(1), 500, 300, shared=0, ar=ar)
-    model = SSATransformer(40, "montecarlo").fit(X)
+def test_monte_carlo_seldom_finds_a_component_in_red_noise(ar, n_rows, window):
+    X = noise(np.random.default_rng(1), n_rows, 300, shared=0, ar=ar)
+    model = SSATransformer(window, "montecarlo").fit(X)
     assert np.mean(model.n_components_ > 0) <= 0.08
     assert not model.transform(X)[:, model.n_components_ == 0].any()
+
+
+@pytest.mark.parametrize("days", [14, 40])
+def test_a_strong_cycle_does_not_pass_for_persistence(days):
+    load = make_access_point_load(24 * 42, random_state=0)[: 24 * days]
+    groups = SSATransformer(n_components="montecarlo", output="groups").fit(load).groups_
+    assert groups["trend"].any(axis=1).all() and groups["24"].any(axis=1).all()
 
 
 def test_periods_and_groups_of_a_known_sum():
