@@ -11,7 +11,7 @@ from skspacetime.ssa._solvers import eigenpairs
 
 _SURROGATES = 100
 _PERSISTENCES = np.tanh(np.arange(-1.5, 3.6, 0.02))
-_COARSE = 15  # of those share a threshold: the higher of the two at their ends
+_COARSE = 15  # of those share a threshold: the highest of those around them
 _MOST_ROUNDS = 5
 _TRIMMED = 0.12
 _LONGEST_SURROGATE = 50  # windows; the threshold of a longer series follows from this one's
@@ -31,13 +31,20 @@ def stands_out(values: Array, vectors: Array, n_rows: int, level: float) -> Arra
         if is_noise.sum() < 2:
             return values > 0
         ratios, place = _ratios(values, expected, is_noise)
-        nulls = np.array([_null(n_rows, len(values), place // _COARSE + k) for k in (0, 1)])
-        # A maximum has Gumbel's distribution, which needs fewer surrogates than a quantile does.
-        reach = -np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-np.log1p(-level)))
-        if not (new := ~found & (ratios > np.exp(nulls @ [1, reach]).max())).any():
+        # The first has few degrees of freedom in persistent noise, so it gets a test of its own,
+        # which allows for the persistence being underestimated.
+        first, rest = (_threshold(n_rows, len(values), place, part, level / 2) for part in range(2))
+        if not (new := ~found & (ratios > np.r_[first, np.full(len(values) - 1, rest)])).any():
             break
         found |= new
     return found
+
+
+def _threshold(n_rows: int, window: int, place: int, part: int, level: float) -> float:
+    # A maximum has Gumbel's distribution, which needs fewer surrogates than a quantile does.
+    reach = -np.sqrt(6) / np.pi * (np.euler_gamma + np.log(-np.log1p(-level)))
+    around = range(place // _COARSE, place // _COARSE + 3 - part)
+    return float(np.exp(max(_null(n_rows, window, each)[part] @ [1, reach] for each in around)))
 
 
 def _expected(vectors: Array) -> Array:
@@ -63,8 +70,8 @@ def _ratios(values: Array, expected: Array, is_noise: Array) -> tuple[Array, int
 
 
 @lru_cache(maxsize=256)
-def _null(n_rows: int, window: int, coarse: int) -> tuple[float, float]:
-    """The mean and deviation of the logarithm of the largest ratio."""
+def _null(n_rows: int, window: int, coarse: int) -> Array:
+    """The mean and deviation of the logarithm, of the first ratio and of the largest other."""
     persistence = _PERSISTENCES[min(coarse * _COARSE, len(_PERSISTENCES) - 1)]
     rng, length, largest = np.random.default_rng(0), min(n_rows, _LONGEST_SURROGATE * window), []
     for _ in range(_SURROGATES):
@@ -73,6 +80,8 @@ def _null(n_rows: int, window: int, coarse: int) -> tuple[float, float]:
         series = lfilter([1], [1, -persistence], shocks)
         (values,), (vectors,) = eigenpairs(series, np.array([window]), None)
         is_noise = (np.arange(window) > 0) & (values > 0)
-        largest.append(np.log(_ratios(values, _expected(vectors), is_noise)[0].max()))
-    shrink = np.sqrt(length / n_rows)
-    return float(np.mean(largest) * shrink), float(np.std(largest, ddof=1) * shrink)
+        ratios = _ratios(values, _expected(vectors), is_noise)[0]
+        largest.append(np.log([ratios[0], ratios[1:].max()]))
+    return np.c_[np.mean(largest, axis=0), np.std(largest, axis=0, ddof=1)] * np.sqrt(
+        length / n_rows
+    )

@@ -45,7 +45,7 @@ class SSATransformer(BaseSSA, BaseTransformer):
         - "gaussian": all but the smallest, of which as many go as still sum to something normal.
         - "periodogram": those that are slow, as marked in ``deterministic_``.
         - "montecarlo": those that stand out from red noise, which may be none. Pure red noise gets
-          any with the chance ``alpha / 2``.
+          any with a chance of at most ``alpha / 2``.
     causal : bool, default=True
         With False, ``transform`` is the classical diagonal average of the rows it is given. That
         looks ahead by a window: use it for analysis, never before a forecaster.
