@@ -5,6 +5,7 @@ from typing import NotRequired, TypedDict
 import numpy as np
 from scipy.linalg import solve_toeplitz
 from scipy.signal import fftconvolve, lfilter, lfiltic
+from scipy.special import chdtri, ndtr, stdtrit
 
 from skspacetime._core.sites import safe_divide
 from skspacetime._core.typing import Array
@@ -13,6 +14,11 @@ _ALL_FACTORS_UP_TO, _FACTORS = 32, 16  # sites; and the factors of a larger netw
 _RECENT_ROWS, _RECENT_CELLS, _FEWEST_ROWS = 1000, 50_000, 100
 _LARGEST_ERROR = 4.0  # in deviations, so that one shared burst does not make a factor
 _PRIOR_PATHS = 3.0  # worth of belief that leads are independent
+_BURST_LEADS = 24  # for which a path stays calm or wild
+_HIGH_SHARE, _FEWEST_HIGH = 0.01, 100  # about where a day's peak is decided
+_LEAST_BURSTY, _MOST_BURSTY = 0.03, 0.5
+_TRIAL_PATHS = 2000
+_GRID = np.linspace(-4, 4, 65)  # normal scores, between which slow functions are interpolated
 
 
 class Dependence(TypedDict):
@@ -21,6 +27,7 @@ class Dependence(TypedDict):
     # For the first factor and for all else, the (leads, leads) correlations:
     across_leads: NotRequired[Array]
     strengths: NotRequired[Array]  # (leads, factors and the rest): their deviations, about 1
+    burstiness: NotRequired[float]  # one over the degrees of freedom of a t copula over the leads
 
 
 def independence(n_sites: int) -> Dependence:
@@ -56,6 +63,7 @@ def learn_from_paths(scores: Array, scale: Array) -> Dependence:
         scale=scale,
         across_leads=np.array(across, dtype=np.float32),
         strengths=np.sqrt(powers / powers.mean(axis=0)).astype(np.float32),
+        burstiness=_burstiness(scores[:_BURST_LEADS], seen[:_BURST_LEADS]),
     )
 
 
@@ -99,7 +107,35 @@ def draw_scores(
     strengths = strengths[np.minimum(np.arange(steps), len(strengths) - 1), None]
     alone = strengths[..., -1:] * _own_shares(loadings)
     total = np.sqrt(strengths[..., :-1] ** 2 @ loadings.T**2 + alone**2)
-    return ((factors * strengths[..., :-1]) @ loadings.T + own * alone) / total
+    scores = ((factors * strengths[..., :-1]) @ loadings.T + own * alone) / total
+    for first in range(0, steps if dependence.get("burstiness") else 0, _BURST_LEADS):
+        some, moods = scores[first : first + _BURST_LEADS], draw_shocks(dependence, rng, n_paths)
+        some[:] = _in_bursts(some, moods, dependence["burstiness"])
+    return scores
+
+
+def _in_bursts(scores: Array, moods: Array, burstiness: float) -> Array:
+    """Still standard normal, but each path is calm or wild by its mood, a normal value too."""
+    freedom = 1 / burstiness
+    scales = np.interp(moods, _GRID, np.sqrt(freedom / chdtri(freedom, ndtr(_GRID))))
+    return np.interp(scores * scales, stdtrit(freedom, ndtr(_GRID)), _GRID)
+
+
+def _burstiness(scores: Array, seen: Array) -> float:
+    """What bunches high scores into as few paths as they were, given their correlations."""
+
+    def paths_per_high(values: Array, n_seen: int) -> float:
+        is_high = values > np.quantile(values, 1 - _HIGH_SHARE * n_seen / values.size)
+        return is_high.any(axis=0).sum() / max(is_high.sum(), 1)
+
+    if _HIGH_SHARE * seen.sum() < _FEWEST_HIGH or len(scores) < _BURST_LEADS / 4:
+        return 0.0
+    rng = np.random.default_rng(0)
+    calm = _coloured(rng.standard_normal((len(scores), _TRIAL_PATHS)), _correlations(scores, seen))
+    moods, tried = rng.standard_normal(_TRIAL_PATHS), np.linspace(1e-3, _MOST_BURSTY, 6)
+    found = [paths_per_high(_in_bursts(calm, moods, each), calm.size) for each in tried]
+    best = np.interp(-paths_per_high(scores, seen.sum()), -np.minimum.accumulate(found), tried)
+    return float(best) * bool(best > _LEAST_BURSTY)
 
 
 def _own_shares(loadings: Array) -> Array:

@@ -13,7 +13,11 @@ from skspacetime._core.typing import Array
 DAY = pd.Timedelta(days=1)
 CLOCK_START = np.datetime64("1970-01-05")  # the Monday from which ``Rows.clock`` counts
 
+YEAR_DAYS = 350, 385
+"""The fewest and most days that :func:`days_to_last_year` gives."""
+
 _YEARS_AHEAD = 40
+_HOLY_WEEK = -7, 1  # days from Easter
 _USAGE = "holidays must be dates, a calendar of the holidays package, or its code such as 'ES-MD'"
 
 
@@ -39,6 +43,23 @@ def holiday_numbers(holidays: Any, rows: Rows) -> Array:
         for year in range(first.year - 1, last.year + _YEARS_AHEAD):
             holidays.get(datetime.date(year, 1, 1))
     return np.unique((_as_days(holidays) - CLOCK_START).astype(np.int64))
+
+
+def days_to_last_year(days: Array) -> Array:
+    """(2, days): how far back each day's like was, with the same weekday and with the same date.
+
+    The week before Easter, whose date moves, is like last year's and like no other.
+    """
+    dates = pd.DatetimeIndex(CLOCK_START + days)
+    years, which = np.unique(np.r_[dates.year, dates.year - 1], return_inverse=True)
+    easters = _as_days(pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in years)
+    this, last = (easters - CLOCK_START).astype(np.int64)[which].reshape(2, -1)
+
+    def is_holy(from_easter: Array) -> Array:
+        return (from_easter >= _HOLY_WEEK[0]) & (from_easter <= _HOLY_WEEK[1])
+
+    back = np.array([np.full(len(days), 364), (dates - (dates - pd.DateOffset(years=1))).days])
+    return np.where(is_holy(days - this), this - last, back + 14 * is_holy(days - back - last))
 
 
 def _calendar(code: str) -> Any:

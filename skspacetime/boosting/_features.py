@@ -8,8 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from skspacetime._core.typing import Array
-from skspacetime._series.holidays import CLOCK_START
-from skspacetime.boosting._layout import YEARS
+from skspacetime._series.holidays import CLOCK_START, YEAR_DAYS
 from skspacetime.boosting._past import (
     CHANGE,
     GAP,
@@ -223,8 +222,8 @@ def _weeks(cases: Cases) -> Iterator[Feature]:
 def _year(cases: Cases) -> Iterator[Feature]:
     """The departures of a year ago from their own reference, at the site and on the network."""
     past, network, group = cases.past, np.array(len(cases.past.layout["typical"]) - 1), "last year"
-    for days in YEARS:
-        back = days * past.layout["day"]
+    for by_date, days in enumerate(past.days_back):
+        back = days[cases.targets] * past.layout["day"]
         clock = past.clock[cases.targets] - back
         rows, then = past.row_at(clock, cases.origins), np.maximum(cases.origins - back, 0)
         value = past.at(rows, cases.sites)
@@ -233,15 +232,15 @@ def _year(cases: Cases) -> Iterator[Feature]:
         growth = _relative(past.at(rows, network) - expected, abs(expected) + _SMALL)
         yield cases.term(group, np.clip(growth, -1, 1) * abs(cases.reference))
         yield Feature(group, "fact", growth)
-        if days % 7 == 0:
+        if not by_date:
             yield cases.guess(group, value)
-    for rows in (cases.targets, cases.origins):
-        for likeness in past.sunday_likeness_last_year:
-            yield Feature(group, "fact", likeness[rows])
+    is_known = cases.leads < (YEAR_DAYS[0] - 1) * past.layout["day"]
+    for likeness in past.sunday_likeness_last_year:
+        yield Feature(group, "fact", is_known * likeness[cases.targets])
+        yield Feature(group, "fact", likeness[cases.origins])
     sunday = middle(
         past.weeks(past.sunday_of(past.clock[cases.targets]), cases.origins, cases.sites)
     )
-    is_known = cases.leads <= 360 * past.layout["day"]
     was_off = is_known * (past.sunday_likeness_last_year[1][cases.targets] > _LIKE_SUNDAY)
     yield cases.term(group, was_off * (sunday - cases.reference))
     yield Feature(group, "fact", was_off * cases.in_units(sunday - cases.reference))

@@ -10,12 +10,10 @@ from skspacetime._core.sites import medians, safe_divide
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._core.weights import Weights
-from skspacetime._series.holidays import holiday_numbers, rows_per_day
+from skspacetime._series.holidays import YEAR_DAYS, holiday_numbers, rows_per_day
 from skspacetime._series.neighbours import LeadLag, averaging, learn_weights
 from skspacetime._series.profiles import fit_profiles, profile_at
 from skspacetime._series.seasons import find_season, likely_periods, possible_days
-
-YEARS = 364, 365  # days back to the same weekday, and to the same date
 
 _WEEKS, _DAYS = 6, 7  # that are looked back on
 _MOST_LOOKED_BACK = 0.7  # of the rows, so that training sees the features as they will later be
@@ -105,7 +103,7 @@ def learn_layout(
         holidays=days_off,
         spans=np.array(spans, dtype=float),
         # A day more allows for a change of the clock.
-        memory=max(n_days * day, n_weeks * week, 24) + has_year * YEARS[1] * day + day,
+        memory=max(n_days * day, n_weeks * week, 24) + has_year * YEAR_DAYS[1] * day + day,
         units=units,
         profiles=[with_network(table).astype(np.float32) for table in profiles],
         traits=_traits(values, left_out),

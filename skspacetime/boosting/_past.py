@@ -10,7 +10,8 @@ from skspacetime._core.blocks import blocks
 from skspacetime._core.jit import kernel
 from skspacetime._core.states import SitesFirst, SitesLast
 from skspacetime._core.typing import Array
-from skspacetime.boosting._layout import YEARS, Layout, shared, usual_at
+from skspacetime._series.holidays import days_to_last_year
+from skspacetime.boosting._layout import Layout, shared, usual_at
 
 # The signals that are averaged over each span, and the parts that follow them.
 VALUE, REFERENCE, USUAL, SURPRISE, CHANGE, SIZE, WEIGHT, GAP = range(8)
@@ -113,11 +114,11 @@ class Past:
         return noted
 
     @cached_property
-    def sunday_likeness_last_year(self) -> list[Array]:
-        """For each row, how far the network's day went toward a Sunday, 364 and 365 days before."""
+    def sunday_likeness_last_year(self) -> Array:
+        """For each row, how far the network's day went toward a Sunday, on both its likes."""
         day, network = self.layout["day"], np.array(self.values.shape[1] - 1)
-        first, which = self.days.min(), self.days - self.days.min()
-        clock = (first - YEARS[1]) * day + np.arange((which.max() + 2) * day)
+        likes = self.days - self.days_back
+        clock = np.arange(likes.min() * day, (likes.max() + 1) * day)
         rows = self.row_at(clock, np.array(len(self.values) - 1))
         before = np.maximum(rows - 1, 0)
         usual, sunday = (
@@ -126,11 +127,17 @@ class Past:
         moved, way = (np.nan_to_num(a - usual) for a in (self.at(rows, network), sunday))
         sums = [(part * way).reshape(-1, day).mean(axis=1) for part in (moved, way)]
         likeness = sums[0] / (sums[1] + _SMALL_WAY**2)
-        return [likeness[which + 1], likeness[which]]
+        return likeness[likes - likes.min()]
 
     @cached_property
     def days(self) -> Array:
         return self.clock // max(self.layout["dated_day"], 1)
+
+    @cached_property
+    def days_back(self) -> Array:
+        """(2, rows): to last year's same weekday, and to its same date."""
+        first = self.days.min()
+        return days_to_last_year(np.arange(first, self.days.max() + 1))[:, self.days - first]
 
     @cached_property
     def is_holiday(self) -> Array:

@@ -9,6 +9,7 @@ import skspacetime as sk
 from benchmarks import bench_capacity
 from skspacetime.compose import make_trend_forecaster, to_sktime
 from skspacetime.datasets import make_convergent_network
+from skspacetime.planning import capacity_plan
 from tests.dependent import noise
 from tests.real_data import read_table
 
@@ -40,6 +41,17 @@ def test_totals_over_sites_and_leads_have_their_true_spread(model, n_sites, shar
     for steps in (1, 12, 70):
         spread = paths[:, :steps].sum(axis=(1, 2)).std()
         assert spread == pytest.approx(true_spread(steps, n_sites, shared), rel=0.3)
+
+
+def test_a_days_peak_allows_for_calm_and_wild_days():
+    rng = np.random.default_rng(0)
+    moods = rng.lognormal(0, 0.7, (500, 8)).repeat(24, axis=0)
+    X = moods * rng.normal(size=moods.shape)
+    model, over = sk.MovingAverageForecaster(200, intervals="calibrated").fit(X[:9600]), []
+    for day in X[9600:].reshape(-1, 24, 8):
+        over.append(day.max(axis=0) > capacity_plan(model, 24, risk=0.1, n_paths=200)["needed"])
+        model.update(day)
+    assert np.mean(over) == pytest.approx(0.1, abs=0.03)
 
 
 def test_paths_pass_through_the_read_out_to_a_total():

@@ -14,6 +14,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from benchmarks.protocols import lull_and_return, relative_errors, two_day_forecasts, window_scores
 from skspacetime import BoostedForecaster
 from skspacetime._series import trees
+from skspacetime._series.holidays import CLOCK_START, days_to_last_year
 from skspacetime.boosting._past import middle
 from tests.real_data import read_table
 
@@ -110,6 +111,34 @@ def test_holidays_are_forecast_as_sundays_in_every_spelling(weeks):
 def test_bad_options_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         BoostedForecaster(**options).fit(load(1))
+
+
+@pytest.mark.parametrize(
+    ("day", "same_weekday", "same_date"),
+    [
+        ("2019-12-25", "2018-12-26", "2018-12-25"),
+        ("2020-12-25", "2019-12-27", "2019-12-25"),  # across a leap day
+        ("2019-04-19", "2018-03-30", "2018-03-30"),  # Good Friday
+        ("2019-03-30", "2018-03-17", "2018-03-16"),  # an ordinary day, which then was not
+    ],
+)
+def test_last_years_like_of_a_day(day, same_weekday, same_date):
+    back = days_to_last_year((np.array([day], "datetime64[D]") - CLOCK_START).astype(int))
+    assert (np.datetime64(day) - back[:, 0]).astype(str).tolist() == [same_weekday, same_date]
+
+
+def test_with_a_year_it_learns_the_feasts_and_updates_in_any_chunks():
+    days = pd.date_range("2021-01-01", "2024-12-31")
+    feasts = holidays.country_holidays("IT", years=range(2021, 2025))
+    is_off = (days.dayofweek > 4) | np.isin(days.date, list(feasts))
+    noise = np.random.default_rng(0).normal(size=(len(days), 4))
+    X = pd.DataFrame(np.where(is_off, 40, 100)[:, None] + noise, days)
+    model = BoostedForecaster(horizon=7, **QUICK).fit(X[:"2023"])
+    rolling = model.predict(X["2024":])
+    assert (rolling.loc[["2024-04-01", "2024-04-25", "2024-12-25"]] < 65).all(axis=None)
+    assert (rolling.loc[["2024-04-08", "2024-04-10", "2024-04-24"]] > 85).all(axis=None)
+    model.update(X["2024":"2024-02-10"]).update(X["2024-02-11":"2024-03-25"])
+    assert_allclose(model.forecast(7)[-1:], rolling["2024-04-01":"2024-04-01"], rtol=1e-6)
 
 
 def test_holidays_need_dates():
