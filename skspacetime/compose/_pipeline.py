@@ -40,6 +40,7 @@ from skspacetime._core.typing import Array, Data, State
 from skspacetime._core.wrapper import dependence_of
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.screened import ScreenedForecaster
+from skspacetime.compose._steps import check_steps, is_skipped
 
 
 class _SetByFit:
@@ -185,7 +186,7 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
         -------
         self
         """
-        routed = _check_steps(self, params)
+        routed = check_steps(self, params)
         table, target = as_tables(X, y, self._rows_are_events)
         with refitting(self) as draft:
             draft._fit_tables(table, target, params=routed)
@@ -262,7 +263,7 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
             started = time.perf_counter()
             if place == len(steps):
                 steps[name] = clone(step).fit(as_data(table), **params[name])
-            elif not _is_skipped(step):
+            elif not is_skipped(step):
                 fitted = fit_cached(name, step, table, self._horizon_, params[name])
                 steps[name], self._links_[name], table = fitted
                 warn_of_flaws(name, steps[name], self._links_[name])
@@ -369,38 +370,3 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
         for link, step in self._transformers():
             table = take_in(step, link, table)[1]
         return table.values
-
-
-def _is_skipped(step: Any) -> bool:
-    return step is None or (isinstance(step, str) and step == "passthrough")
-
-
-def _check_steps(pipeline: Pipeline, params: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Check the steps, and sort the parameters of ``fit`` by the step that they are for."""
-    steps = pipeline.steps
-    pairs = isinstance(steps, list | tuple) and all(isinstance(s, list | tuple) for s in steps)
-    if not (pairs and steps and all(len(s) == 2 and isinstance(s[0], str) for s in steps)):
-        raise ValueError(f"steps must be a list of (name, estimator) pairs; got {steps!r}.")
-    names = [name for name, _ in steps]
-    taken = pipeline.get_params(deep=False)
-    if len(set(names)) < len(names) or any("__" in name or name in taken for name in names):
-        raise ValueError(
-            f"Step names must be unique, without '__', and none of {list(taken)}; got {names}."
-        )
-    if pipeline.transform_input is not None:
-        raise ValueError("ForecastPipeline does not support transform_input.")
-    for name, step in steps[:-1]:
-        if not (_is_skipped(step) or (hasattr(step, "fit") and hasattr(step, "transform"))):
-            raise TypeError(f"Step {name!r} must be a transformer or 'passthrough'; got {step!r}.")
-    if not hasattr(steps[-1][1], "forecast"):
-        raise TypeError(
-            f"The last step must be a forecaster; got {steps[-1][1]!r}. LagRegressor makes one of "
-            "any regressor."
-        )
-    routed: dict[str, dict[str, Any]] = {name: {} for name in names}
-    for key, value in params.items():
-        name, _, param = key.partition("__")
-        if name not in routed or not param:
-            raise ValueError(f"Parameters of fit must be named step__parameter; got {key!r}.")
-        routed[name][param] = value
-    return routed

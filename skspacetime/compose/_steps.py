@@ -1,0 +1,40 @@
+"""Checks of a pipeline's steps."""
+
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+
+
+def is_skipped(step: Any) -> bool:
+    return step is None or (isinstance(step, str) and step == "passthrough")
+
+
+def check_steps(pipeline: Pipeline, params: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Check the steps, and sort the parameters of ``fit`` by the step that they are for."""
+    steps = pipeline.steps
+    pairs = isinstance(steps, list | tuple) and all(isinstance(s, list | tuple) for s in steps)
+    if not (pairs and steps and all(len(s) == 2 and isinstance(s[0], str) for s in steps)):
+        raise ValueError(f"steps must be a list of (name, estimator) pairs; got {steps!r}.")
+    names = [name for name, _ in steps]
+    taken = pipeline.get_params(deep=False)
+    if len(set(names)) < len(names) or any("__" in name or name in taken for name in names):
+        raise ValueError(
+            f"Step names must be unique, without '__', and none of {list(taken)}; got {names}."
+        )
+    if pipeline.transform_input is not None:
+        raise ValueError("ForecastPipeline does not support transform_input.")
+    for name, step in steps[:-1]:
+        if not (is_skipped(step) or (hasattr(step, "fit") and hasattr(step, "transform"))):
+            raise TypeError(f"Step {name!r} must be a transformer or 'passthrough'; got {step!r}.")
+    if not hasattr(steps[-1][1], "forecast"):
+        raise TypeError(
+            f"The last step must be a forecaster; got {steps[-1][1]!r}. LagRegressor makes one of "
+            "any regressor."
+        )
+    routed: dict[str, dict[str, Any]] = {name: {} for name in names}
+    for key, value in params.items():
+        name, _, param = key.partition("__")
+        if name not in routed or not param:
+            raise ValueError(f"Parameters of fit must be named step__parameter; got {key!r}.")
+        routed[name][param] = value
+    return routed
