@@ -333,6 +333,9 @@ class BaseForecaster(Quantiles, ForecasterTags, AnsweringEstimator):
             given = replace(given, values=given.values[:, given.columns.get_indexer_for(names)])
         values = np.zeros(future.exog.shape)
         values[:, : len(known)] = future_covariates(given, request, self._history_, len(known))
+        if count := np.isnan(request.picked(values)).sum():
+            message = f"exog has {count:,} missing value(s). They count as the training mean, "
+            warnings.warn(f"{message}and intervals do not allow for that.", DataWarning, 3)
         return request, replace(future, exog=values)
 
     def _known_ahead(self) -> Array:

@@ -19,6 +19,7 @@ NO_COVERAGE = 1e-12
 """An interval of this coverage runs from the point forecast to the median."""
 
 _STEP, _STEPS = 0.4, 9  # the normal scores at which quantiles are asked for, on each side
+_MOST_LOWERED = 0.99  # of the way to the median, which so stays one
 
 
 class Quantiles:
@@ -70,6 +71,15 @@ def median_of(centre: Array, lower: Array, upper: Array) -> Array:
     return np.clip(lower + (upper - np.clip(centre, lower, upper)), lower, upper)
 
 
+def _unstretch(table: Array, centre: Array) -> None:
+    """Lower the quantiles that were raised to enclose a mean, as far as keeps that the mean."""
+    chances = np.diff(ndtr((np.arange(-_STEPS, _STEPS) + 0.5) * _STEP), prepend=0, append=1)
+    is_raised, room = np.isclose(table, centre, rtol=1e-12, atol=0), centre - table[_STEPS]
+    excess = np.tensordot(chances, table, axes=1) - centre
+    share = safe_divide(excess, room * np.tensordot(chances, is_raised, axes=1))
+    table -= is_raised * (np.clip(share, 0, _MOST_LOWERED) * room)
+
+
 def draw_paths(
     band: Callable[[float], Array],
     dependence: Dependence,
@@ -85,10 +95,12 @@ def draw_paths(
     count = check_paths(n_paths, *shape)
     check_cells(f"steps={len(leads)}", 2 * _STEPS + 1, *shape)
     table = np.empty((2 * _STEPS + 1, *shape))
-    table[_STEPS] = median_of(*band(NO_COVERAGE))
+    centre, *bounds = band(NO_COVERAGE)
+    table[_STEPS] = median_of(centre, *bounds)
     for step in range(1, _STEPS + 1):
         table[[_STEPS - step, _STEPS + step]] = band(2 * ndtr(step * _STEP) - 1)[1:]
     np.maximum.accumulate(table, axis=0, out=table)
+    _unstretch(table, centre)
     spans = table[_STEPS + 3] - table[_STEPS - 3]
     order = np.argsort(leads)
     relative = safe_divide(spans, spans.max(axis=0)).mean(axis=1)

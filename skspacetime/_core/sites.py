@@ -119,3 +119,8 @@ def medians(values: Array) -> Array:
 def usual_error(values: Array) -> str:
     """Where most values are zero, no forecast has a lower absolute error than a useless zero."""
     return "rmse" if 2 * (values == 0).sum() > (~np.isnan(values)).sum() else "mae"
+
+
+def medians_along(values: Array, axis: int) -> Array:
+    moved = np.moveaxis(values, axis, -1)
+    return medians(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:-1])

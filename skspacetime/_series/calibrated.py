@@ -38,6 +38,7 @@ from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime._series.steered import SteeredForecaster
 
 _FEWEST_ORIGINS, _ROWS_PER_ORIGIN, _PATH_CELLS = 12, 3, 1_000_000
+_FEWEST_ERRORS = 10  # held out at a site, for them alone to give their size
 _FORGOTTEN_AFTER = 2000  # rows of a gap, by when recent errors have no weight left
 
 
@@ -216,7 +217,17 @@ class CalibratedForecaster(SteeredForecaster):
         )
         errors[np.isinf(errors)] = np.nan
 
-        usual = column_means(abs(errors))
+        usual, counts = column_means(abs(errors)), (~np.isnan(errors)).sum(axis=0)
+        if (is_thin := counts < _FEWEST_ERRORS).any():
+            # A site that was down meanwhile has only the twin's errors on its own training rows.
+            trained = twin._locate(given(0, split))
+            earlier = abs(self._errors_of(trained.rows.values, twin._rolling(trained)))
+            earlier = column_means(np.where(np.isinf(earlier), np.nan, earlier))
+            usual = np.where(
+                is_thin & (earlier > 0),
+                earlier + (usual - earlier) * counts / _FEWEST_ERRORS,
+                usual,
+            )
         periods = () if self._rows_are_events else likely_periods(find_season(None, rows), rows)
         calibration = usual_errors(abs(errors[split:]), usual, rows[split:], periods)
         origins, paths = self._path_errors(twin, given, rows, positions[positions >= split - 1])

@@ -66,6 +66,7 @@ def _calendar(code: str) -> Any:
     from holidays import country_holidays
 
     country, _, region = code.partition("-")
+    region = region.upper() if len(region) <= 3 else region
     try:
         return country_holidays(country.upper(), subdiv=region or None)
     except (NotImplementedError, AttributeError) as error:
@@ -80,7 +81,8 @@ def _as_days(dates: Any) -> Array:
         try:
             # Other text could have its day or its month first.
             stamp = pd.to_datetime(date, format="ISO8601") if isinstance(date, str) else date
-            if not isinstance(stamp, datetime.date | np.datetime64) or pd.isna(stamp):
+            is_partial = isinstance(date, str) and sum(map(str.isdigit, date)) < 8
+            if is_partial or not isinstance(stamp, datetime.date | np.datetime64) or pd.isna(stamp):
                 raise ValueError
         except ValueError:
             raise ValueError(f"{_USAGE}; {date!r} is not a date like '2024-12-25'.") from None

@@ -1,7 +1,7 @@
 """What is usual at each site, and a causal pass over rows that holds them against it."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from typing import Annotated, Any, NotRequired, TypedDict, cast
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
@@ -9,11 +9,14 @@ from scipy.ndimage import minimum_filter1d, uniform_filter1d
 from skspacetime._core.blocks import blocks
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.rows import Rows
-from skspacetime._core.sites import medians
+from skspacetime._core.sites import medians_along
+from skspacetime._core.states import SitesFirst
 from skspacetime._core.table import column_means
 from skspacetime._core.timeline import clock_at
 from skspacetime._core.typing import Array
 from skspacetime._series import faults, shifts
+from skspacetime._series.covariates import Explained, explained_in, learn_explained
+from skspacetime._series.rescaling import Rescaling, find_rescaling, gains_at
 from skspacetime._series.seasons import find_season, likely_periods
 
 _SHORTEST_CYCLE = 12
@@ -34,12 +37,14 @@ class Screen(TypedDict):
     learned: Array  # (sites, the rows named in ``shifts``)
     usual_peaks: faults.Peaks  # in training, those that recur
     live_from: Array  # each site's first row, after any long run of zeros
+    explained: NotRequired[Explained]  # by covariates; all else is of what they leave
+    rescaling: NotRequired[Rescaling]
 
 
 class Screening(TypedDict):
-    tracked: Array  # (sites, the rows named in ``shifts``)
-    by_phase: Array  # (sites, mean departure and count, bins)
-    back: Array  # (horizon, sites, parts), for the rows not yet reached
+    tracked: SitesFirst  # (sites, the rows named in ``shifts``)
+    by_phase: SitesFirst  # (sites, mean departure and count, bins)
+    back: Annotated[Array, 1]  # (horizon, sites, parts), for the rows not yet reached
     peaks: faults.Peaks  # the faults of the last few cycles
 
 
@@ -52,10 +57,20 @@ class Screened:
 
 
 def learn_screen(rows: Rows, season: Any = None) -> Screen:
+    periods, found = _find_periods(rows, season), cast(Any, {})
+    if explained := learn_explained(rows, min(periods, default=1)):
+        found["explained"] = explained
+        rows = replace(rows, values=rows.values - explained_in(explained, rows))
+    if rescaling := find_rescaling(rows.values, _cycle_of(periods)):
+        found["rescaling"] = rescaling
+        rows = replace(rows, values=rows.values * gains_at(rescaling, 0, rows.values.shape))
+    return _learn(rows, _find_periods(rows, season) if found else periods) | found
+
+
+def _learn(rows: Rows, periods: tuple[int, ...]) -> Screen:
     values, limits = rows.values, faults.fault_limits(rows.values)
     out = faults.beyond(values, limits)
     tame = np.where(out, np.nan, values) if out.any() else values
-    periods = likely_periods(find_season(season, replace(rows, values=tame, complete=False)), rows)
     cells = np.nonzero(out)
     peaks = faults.peaks_at(values, rows.clock, limits, cells)
     ordered = faults.joined(faults.no_peaks(), peaks)
@@ -92,9 +107,14 @@ def learn_screen(rows: Rows, season: Any = None) -> Screen:
 
 def find_cycle(rows: Rows, season: Any = None) -> int:
     """The rows of a day, or of whatever stands for one."""
-    tame = faults.without_faults(rows.values)
-    season = find_season(season, replace(rows, values=tame, complete=False))
-    return _cycle_of(likely_periods(season, rows))
+    return _cycle_of(_find_periods(rows, season))
+
+
+def _find_periods(rows: Rows, season: Any) -> tuple[int, ...]:
+    if season is None and not likely_periods(None, rows):
+        tame = faults.without_faults(rows.values)
+        season = find_season(None, replace(rows, values=tame, complete=False))
+    return likely_periods(season, rows)
 
 
 def _cycle_of(periods: tuple[int, ...]) -> int:
@@ -120,10 +140,12 @@ def _learn_sites(
     n_sites, places = values.shape[1], clock - clock.min() // cycle * cycle
     grid = np.full((places.max() // cycle + 1, cycle, n_sites), np.nan)
     grid.reshape(-1, n_sites)[places] = values
-    profile = _median((grid - _median(grid, 1)[:, None]).reshape(-1, period, n_sites), 0)
+    profile = medians_along(
+        (grid - medians_along(grid, 1)[:, None]).reshape(-1, period, n_sites), 0
+    )
     profile = np.nan_to_num(profile) * (period > 1)
     grid -= np.tile(profile, (cycle // period, 1))
-    levels = carry_forward(_median(grid, 1))
+    levels = carry_forward(medians_along(grid, 1))
     before = np.concatenate([levels[:1], levels[:-1]])
     departures = (grid - np.where(np.isnan(before), levels, before)[:, None]).reshape(-1, n_sites)
     filled = np.nan_to_num(carry_forward(departures))
@@ -160,11 +182,6 @@ def _learn_sites(
     return profile, np.column_stack(learned)
 
 
-def _median(values: Array, axis: int) -> Array:
-    moved = np.moveaxis(values, axis, -1)
-    return medians(moved.reshape(-1, moved.shape[-1])).reshape(moved.shape[:-1])
-
-
 def unscreened(screen: Screen, horizon: int) -> Screening:
     period, n_sites = screen["profile"].shape
     tracked, back = np.zeros((n_sites, shifts.NEGATIVE + 1)), _no_way_back(horizon, n_sites)
@@ -176,9 +193,26 @@ def unscreened(screen: Screen, horizon: int) -> Screening:
 
 
 def screen_rows(screen: Screen, before: Screening, rows: Rows, answers: bool = False) -> Screened:
+    if "explained" not in screen:
+        return _screen_rows(screen, before, rows, answers)
+    effects = explained_in(screen["explained"], rows)
+    left = replace(rows, values=rows.values - effects)
+    screened = _screen_rows(screen, before, left, answers)
+    if answers:
+        screened.back[..., shifts.OFFSET] -= screened.back[..., shifts.STRETCH] * effects
+    seen = np.where(
+        screened.rows.values == left.values, rows.values, screened.rows.values + effects
+    )
+    return replace(screened, rows=replace(screened.rows, values=seen))
+
+
+def _screen_rows(screen: Screen, before: Screening, rows: Rows, answers: bool) -> Screened:
     values, horizon, n_sites = rows.values, len(before["back"]), rows.values.shape[1]
     clock = clock_at(rows.timeline, rows.start, len(rows) + horizon)
     values, recurs = _awake(screen, rows), np.zeros(values.shape, dtype=bool)
+    gains = None
+    if "rescaling" in screen and rows.start < screen["rescaling"]["until"].max():
+        values = values * (gains := gains_at(screen["rescaling"], rows.start, values.shape))
     if len(screen["usual_peaks"]["keys"]):
         cells = np.nonzero(faults.beyond(values, _limits(screen)))
         found = faults.peaks_at(values, clock, _limits(screen), cells)
@@ -196,6 +230,9 @@ def screen_rows(screen: Screen, before: Screening, rows: Rows, answers: bool = F
     after = Screening(tracked=tracked, by_phase=by_phase, back=back[-horizon:].copy(), peaks=recent)
     back = back[: len(rows) * answers]
     _add_due_peaks(screen, peaks, back, clock[: len(back)], np.full(len(back), horizon))
+    if gains is not None and answers:
+        back[..., shifts.STRETCH] += 1 - gains
+        back[..., : shifts.WAS_NEGATIVE] /= gains[..., None]
     if not np.array_equal(seen, rows.values, equal_nan=not rows.complete):
         rows = replace(rows, values=seen, complete=not np.isnan(seen).any())
     return Screened(rows, events, back, after)
@@ -212,6 +249,10 @@ def way_back_ahead(screen: Screen, state: Screening, future: Rows) -> Array:
     known = profile, screen["learned"], screen["cycle"], state["tracked"], state["by_phase"]
     shifts.look_ahead((future.clock % len(profile)).astype(np.int64), *known, back)
     _add_due_peaks(screen, state["peaks"], back, future.clock, np.arange(1, len(future) + 1))
+    if "explained" in screen:
+        back[..., shifts.OFFSET] -= back[..., shifts.STRETCH] * explained_in(
+            screen["explained"], future
+        )
     return back
 
 

@@ -1,19 +1,22 @@
 """What is fixed before any tree grows: cycles, units, profiles and neighbours."""
 
+import warnings
 from typing import Any, TypedDict
 
 import numpy as np
 from scipy import sparse
 
 from skspacetime._core.rows import Rows
-from skspacetime._core.sites import medians, safe_divide
+from skspacetime._core.sites import medians
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._core.weights import Weights
+from skspacetime._series.covariates import covariate_slopes
 from skspacetime._series.holidays import YEAR_DAYS, holiday_numbers, rows_per_day
 from skspacetime._series.neighbours import LeadLag, averaging, learn_weights
 from skspacetime._series.profiles import fit_profiles, profile_at
 from skspacetime._series.seasons import find_season, likely_periods, possible_days
+from skspacetime.exceptions import DataWarning
 
 _WEEKS, _DAYS = 6, 7  # that are looked back on
 _MOST_LOOKED_BACK = 0.7  # of the rows, so that training sees the features as they will later be
@@ -71,6 +74,7 @@ def learn_layout(
     units = _learn_units(rows, [lag for lag in (1, day, week) if lag])
     values = standardized(units, rows)
     means, cycles = column_means(values.astype(float)), [p for p in (day, week) if p > 1]
+    _warn_if_no_day_off(rows, days_off, dated_day)
     if cycles:
         days = possible_days((day,), rows) if day > 1 else ()
         is_holiday = np.isin(rows.clock // max(dated_day, 1), days_off)[:, None]
@@ -149,6 +153,13 @@ def with_network(values: Array, usual: Array | None = None) -> Array:
     return np.column_stack([values, mean.astype(values.dtype)])
 
 
+def _warn_if_no_day_off(rows: Rows, holidays: Array, per_day: int) -> None:
+    days = rows.clock[~np.isnan(rows.values).all(axis=1)] // max(per_day, 1)
+    if holidays.size and not ((days % 7 >= _SATURDAY) | np.isin(days, holidays)).any():
+        message = "X has no weekend and no holiday, so holidays are forecast as ordinary days."
+        warnings.warn(message, DataWarning, stacklevel=4)
+
+
 def _day_and_week(periods: tuple[int, ...], dated_day: int) -> tuple[int, int]:
     if dated_day == 1 and 7 in periods:
         return 1, 7
@@ -173,23 +184,8 @@ def _learn_units(rows: Rows, lags: list[int]) -> Units:
     )
     if len(exog_centre):
         known = np.where(np.isnan(rows.exog), np.nan, covariates(units, rows.exog))
-        units["effects"] = _effects(standardized(units, rows), known, lags) * units["scale"]
+        units["effects"] = covariate_slopes(standardized(units, rows), known, lags) * units["scale"]
     return units
-
-
-def _effects(values: Array, exog: Array, lags: list[int]) -> Array:
-    """Each site's slopes on the covariates, from changes over the lag that leaves least."""
-    fits = []
-    for lag in lags:
-        moves, changes = (np.subtract(a[lag:], a[:-lag], dtype=float) for a in (exog, values))
-        seen = ~np.isnan(changes) & ~np.isnan(moves).any(axis=1, keepdims=True)
-        moves, changes = np.nan_to_num(moves), np.where(seen, changes, 0)
-        # The ridge is one row's worth: a covariate that the lag cancels gets no slope.
-        gram = np.einsum("ts,ti,tj->sij", seen, moves, moves, optimize=True) + np.eye(exog.shape[1])
-        slopes = np.linalg.solve(gram, (changes.T @ moves)[..., None])[..., 0].T
-        left = safe_divide((abs(changes - moves @ slopes) * seen).sum(axis=0), seen.sum(axis=0))
-        fits.append((left.mean() if seen.any() else np.inf, slopes))
-    return min(fits, key=lambda fit: fit[0])[1]
 
 
 def _neighbours(

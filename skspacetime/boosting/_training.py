@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skspacetime._core.sites import safe_divide
 from skspacetime._core.typing import Array
 from skspacetime._series.trees import Growth, boost
 from skspacetime.boosting._features import Cases
@@ -52,7 +53,8 @@ def train(past: Past, exog: Array, settings: Settings) -> tuple[Model, dict[str,
     target = np.clip(target[order], -_WILDEST_TARGET, _WILDEST_TARGET).astype(float)
     is_held = cases.targets[order] * _BLOCKS // len(past.values) % _EVERY == _EVERY - 1
     knots = np.unique(np.geomspace(1, reach, 2 + int(np.log(reach) / np.log(2.5))).round())
-    base, held_out = _choose_base(examples, target, is_held, knots, settings.power)
+    trust = _trust(cases.sites[order], target, settings.power)
+    base, held_out = _choose_base(examples, target, trust, is_held, knots, settings.power)
     model = Model(base=base, trees=None, groups=[*examples.groups, "base"])
     if n_values < _LEAST_FOR_TREES or not 0 < is_held.sum() < len(is_held) or not settings.max_iter:
         return model, held_out
@@ -100,26 +102,40 @@ def _sample(past: Past, exog: Array, reach: int, settings: Settings) -> tuple[Ca
     return Cases(past, origins, leads, sites, own, network, exog[targets - 1].T), len(seen)
 
 
+def _trust(sites: Array, target: Array, power: int) -> Array:
+    """Less at sites whose errors exceed their level, as sparse ones' would decide for all."""
+    sizes = safe_divide(np.bincount(sites, abs(target) ** power), np.bincount(sites))
+    return 1 / np.maximum(sizes, 1)[sites]
+
+
 def _choose_base(
-    examples: Examples, target: Array, is_held: Array, knots: Array, power: int
+    examples: Examples, target: Array, trust: Array, is_held: Array, knots: Array, power: int
 ) -> tuple[Base, dict[str, float]]:
     some = slice(None, None, 1 + len(target) // _BASE_EXAMPLES)
     examples, target, is_held = examples.some(some), target[some], is_held[some]
+    trust = trust[some]
     penalty, held_out = _PENALTIES[0], {}
     if 0 < is_held.sum() < len(is_held):
         held, truth = examples.some(is_held), target[is_held]
-        bases = _fit_bases(examples.some(~is_held), target[~is_held], knots, power, _PENALTIES)
-        size = base_of(bases[0], held)[1]
+        bases = _fit_bases(
+            examples.some(~is_held), target[~is_held], trust[~is_held], knots, power, _PENALTIES
+        )
+        size = base_of(bases[0], held)[1] / trust[is_held] ** (1 / power)
         losses = [np.mean(abs((truth - base_of(b, held)[0]) / size) ** power) for b in bases]
         # A freer base must gain more than rounding could.
         best = int(np.argmax(losses <= np.min(losses) * (1 + 1e-3)))
         plain = np.mean(abs(truth / size) ** power)
         penalty, held_out["base"] = _PENALTIES[best], 1 - losses[best] / plain if plain else 0.0
-    return _fit_bases(examples, target, knots, power, (penalty,))[0], held_out
+    return _fit_bases(examples, target, trust, knots, power, (penalty,))[0], held_out
 
 
 def _fit_bases(
-    examples: Examples, target: Array, knots: Array, power: int, penalties: tuple[float, ...]
+    examples: Examples,
+    target: Array,
+    trust: Array,
+    knots: Array,
+    power: int,
+    penalties: tuple[float, ...],
 ) -> list[Base]:
     """Ridge regressions around each knot. For medians they are reweighted toward least sizes."""
     sample = abs(examples.values[examples.linear, ::7])
@@ -135,7 +151,7 @@ def _fit_bases(
             continue
         x, y = terms[:, near].astype(float), target[near]
         # A wild row must not decide the weights for all the tame ones.
-        share = (1 - abs(place[near] - knot)) / np.maximum(abs(x[-1]), 1) ** power
+        share = trust[near] * (1 - abs(place[near] - knot)) / np.maximum(abs(x[-1]), 1) ** power
         weight = share
         for _ in range(_REWEIGHTINGS if power == 1 else 1):
             gram, pull = (x * weight) @ x.T, x @ (weight * y)

@@ -1,6 +1,5 @@
 """``skspacetime capacity``."""
 
-import csv
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from skspacetime.cli._forecast import choose_model
 from skspacetime.cli._inputs import read_network
 from skspacetime.cli._outputs import check_destination, write_csv
 from skspacetime.cli._parser import UsageError
+from skspacetime.datasets import read_pairs
 from skspacetime.planning import capacity_plan
 
 _PRINTED = 20
@@ -29,17 +29,17 @@ def run(args: Namespace, notes: list[str]) -> None:
     network = read_network(args)
     sites, ahead = as_list(network.series.columns), network.exog_ahead()
     groups = None if args.groups is None else _read_groups(args.groups, sites, notes)
-    capacity = _read_capacity(args.capacity, [*sites, *(groups or ())], notes)
+    capacity = _read_capacity(args, [*sites, *(groups or ())], notes)
     options = {"capacity": capacity, "budget": args.budget, "groups": groups, "risk": risk}
     # A trial with the last value finds a mistake in those before the long fit, and not after it.
-    capacity_plan(NaiveForecaster().fit(network.series), 1, **options)
+    capacity_plan(last_value := NaiveForecaster().fit(network.series), 1, **options)
     model = choose_model(args, network, steps)
     if "intervals" in model.get_params():
         model.set_params(intervals="auto")
     model.fit(network.table)
     wanted = open_times = model.next_times(steps)
     if not args.skip_closed:
-        wanted = open_times[open_times.isin(model.forecast(steps, ahead).index)]
+        wanted = open_times[open_times.isin(last_value.forecast(steps).index)]
     if not len(wanted):
         raise ValueError("FILE never has a value at any of those times. Add --skip-closed.")
     if len(wanted) < steps:
@@ -86,46 +86,37 @@ def _limits(capacity: Any, sites: list[Any], groups: dict[Any, list[Any]] | None
     return [*(given[site] for site in sites), *sums]
 
 
-def _read_capacity(text: str | None, names: list[Any], notes: list[str]) -> Any:
-    if text is None or (not Path(text).exists() and _is_number(text)):
+def _read_capacity(args: Namespace, names: list[Any], notes: list[str]) -> Any:
+    if (text := args.capacity) is None or (not Path(text).exists() and _is_number(text)):
         return None if text is None else float(text)
-    pairs = _pairs(text, "site,capacity", names, notes)
-    if wrong := [value for _, value in pairs if not _is_number(value)]:
-        raise ValueError(f"{text} has the capacities {list_some(wrong)}, which are not numbers.")
+    pairs = _in_use(read_pairs(text, numbers=True, decimal=args.decimal), text, names, notes)
     if len(dict(pairs)) < len(pairs):
         raise ValueError(f"{text} names a site twice.")
-    return {site: float(value) for site, value in pairs}
+    return dict(pairs)
 
 
 def _read_groups(path: str, sites: list[Any], notes: list[str]) -> dict[Any, list[Any]]:
     groups: dict[Any, list[Any]] = {}
-    for site, group in dict.fromkeys(_pairs(path, "site,group", sites, notes)):
+    for site, group in dict.fromkeys(_in_use(read_pairs(path), path, sites, notes)):
         if group:
             groups.setdefault(group, []).append(site)
+    if not groups:
+        raise ValueError(f"{path} must have two columns, site,group.")
     return groups
 
 
-def _pairs(path: str, header: str, known: list[Any], notes: list[str]) -> list[tuple[Any, str]]:
-    """The lines of a two-column file that are about sites in use, under those sites' labels."""
-    raw = Path(path).read_bytes()
-    try:
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    lines = [line for line in text.splitlines() if line.strip(" ,;\t")]
-    for separator in "\t;,":
-        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
-        if rows and all(len(row) == 2 for row in rows):
-            break
-    else:
-        raise ValueError(f"{path} must have two columns, {header}.")
-    places = locate([row[0] for row in rows], known)
+def _in_use(lines: pd.Series, path: str, known: list[Any], notes: list[str]) -> list[Any]:
+    """The pairs that are about sites in use, under those sites' labels."""
+    pairs, header = list(lines.items()), (lines.index.name, lines.name)
+    # Among lines of text, the first may be taken for a header though it is not.
+    if header[0] and (locate(header[:1], known)[0] >= 0 or header[1] in set(lines)):
+        pairs.insert(0, header)
+    places = locate([name for name, _ in pairs], known)
     if (places < 0).all():
-        raise ValueError(f"{path} names none of {list_some(known)}. Its columns must be {header}.")
-    # The first line may be a header.
-    if unused := [row[0] for row, place in zip(rows[1:], places[1:], strict=True) if place < 0]:
+        raise ValueError(f"{path} names none of {list_some(known)} in its first column.")
+    if unused := [name for (name, _), place in zip(pairs, places, strict=True) if place < 0]:
         notes.append(f"{path} also names {list_some(unused)}, which are not in use.")
-    return [(known[place], row[1]) for row, place in zip(rows, places, strict=True) if place >= 0]
+    return [(known[at], value) for (_, value), at in zip(pairs, places, strict=True) if at >= 0]
 
 
 def _is_number(text: str) -> bool:

@@ -38,6 +38,10 @@ def run(args: Namespace, notes: list[str]) -> None:
     model = choose_model(args, network, steps).fit(network.table)
     open_times = model.next_times(steps)
     wanted = open_times if args.skip_closed else steps if times is None else times
+    if ahead is not None and not args.skip_closed:
+        # Closed steps are left blank, so they need no covariates.
+        every = NaiveForecaster().fit(network.series).forecast(wanted).index
+        ahead = ahead.reindex(ahead.index.union(every.difference(open_times)), fill_value=0.0)
     table = forecast_table(model, wanted, coverage, ahead)
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]

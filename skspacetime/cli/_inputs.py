@@ -12,7 +12,13 @@ import pandas as pd
 from skspacetime._core.params import list_some
 from skspacetime.cli._parser import FILE_OPTIONS, UsageError
 from skspacetime.cli._screening import note, note_oddities, without_empty_columns
-from skspacetime.datasets import make_nine_cell_network, read_coordinates, read_edges, read_series
+from skspacetime.datasets import (
+    make_nine_cell_network,
+    read_coordinates,
+    read_edges,
+    read_pairs,
+    read_series,
+)
 from skspacetime.spatial import weights_from_coordinates, weights_from_edges
 
 
@@ -75,14 +81,10 @@ def read_network(args: Namespace) -> Network:
 def read_holidays(args: Namespace) -> Any:
     if args.holidays is None or len(args.holidays) > 1:
         return args.holidays
-    if (path := Path(args.holidays[0])).is_file():
-        lines = path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-        cells = [re.split(r"[,;\t]", line)[0].strip(' "') for line in lines if line.strip()]
-        has_header = bool(cells) and not any(map(str.isdigit, cells[0]))
-        if not cells[has_header:]:
-            raise ValueError(f"{path} lists no holidays. Write one date on each line.")
-        return cells[has_header:]
-    return args.holidays[0]
+    if not ((path := Path(args.holidays[0])).suffix or path.is_file()):
+        return args.holidays[0]
+    dates = read_pairs(path).index
+    return [dates.name] * any(map(str.isdigit, str(dates.name)[:1])) + list(dates)
 
 
 def _without_covariates(args: Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:

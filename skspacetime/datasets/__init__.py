@@ -8,7 +8,7 @@ from skspacetime.datasets._networks import (
     make_nine_cell_network,
     make_ring_network,
 )
-from skspacetime.datasets._reading.network_files import read_coordinates, read_edges
+from skspacetime.datasets._reading.network_files import read_coordinates, read_edges, read_pairs
 from skspacetime.datasets._reading.series import read_series
 from skspacetime.datasets._starima import make_starima
 from skspacetime.datasets._wide import to_wide
@@ -22,6 +22,7 @@ __all__ = [
     "make_starima",
     "read_coordinates",
     "read_edges",
+    "read_pairs",
     "read_series",
     "to_wide",
 ]

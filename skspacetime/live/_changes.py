@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skspacetime._core.sites import medians
+from skspacetime._core.sites import medians_along
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime.stats import permutation_entropy
@@ -47,7 +47,7 @@ def find_changes(past: Array, deviations: float) -> tuple[Array, Array]:
     if len(past) >= WEEK + _LEAST_HISTORY:
         # On a noisy link, single cycles show little, but most of a week does.
         excess, bar = _excess(past[:, 0], WEEK, deviations)
-        middle = _median(excess)
+        middle = medians_along(excess, 0)
         is_steady = (excess * np.sign(middle) > 0).sum(axis=0) >= WEEK - 1
         changes = np.where(
             is_steady & (abs(middle) > np.maximum(0.7 * bar, 2 * _LEAST_CHANGE)), middle, 0
@@ -60,7 +60,7 @@ def find_changes(past: Array, deviations: float) -> tuple[Array, Array]:
     changes[lasts] = np.sign(excess[-1, lasts]) * toward[1:, lasts].mean(axis=0)
 
     earlier, recent = past[:-JUDGED, 1], past[-JUDGED:, 1]
-    centre = _median(earlier)
+    centre = medians_along(earlier, 0)
     noise = np.sqrt(column_means((earlier - centre) ** 2)) + _LEAST_ENTROPY_NOISE
     away = (recent - centre) * np.sign(recent[-1] - centre)
     return changes, (away > _ENTROPY_MARGIN * deviations * noise).all(axis=0) & (changes == 0)
@@ -70,13 +70,11 @@ def _excess(levels: Array, n_judged: int, deviations: float) -> tuple[Array, Arr
     """The last levels over those of the same weekdays before, and how much would be unusual."""
     earlier = levels[:-n_judged]
     lag = WEEK if len(earlier) >= WEEK + _LEAST_HISTORY else 1
-    usual = [_median(earlier[(len(earlier) + k) % lag :: lag]) for k in range(n_judged)]
-    noise = _DEVIATIONS_PER_MEDIAN * _median(abs(earlier[lag:] - earlier[:-lag])) / np.sqrt(2)
+    usual = [medians_along(earlier[(len(earlier) + k) % lag :: lag], 0) for k in range(n_judged)]
+    noise = (
+        _DEVIATIONS_PER_MEDIAN * medians_along(abs(earlier[lag:] - earlier[:-lag]), 0) / np.sqrt(2)
+    )
     return levels[-n_judged:] - usual, np.maximum(deviations * noise, _LEAST_CHANGE)
-
-
-def _median(values: Array) -> Array:
-    return medians(values.T)[:, 0]
 
 
 def onset(series: Array, change: float, cycle: int) -> int | None:
@@ -93,7 +91,7 @@ def onset(series: Array, change: float, cycle: int) -> int | None:
 def _usual(earlier: Array, length: int, lag: int) -> Array:
     """For each of the next rows, the median at its phase."""
     padded = np.r_[np.full(-len(earlier) % lag, np.nan), earlier]
-    return np.resize(_median(padded.reshape(-1, lag)), length)
+    return np.resize(medians_along(padded.reshape(-1, lag), 0), length)
 
 
 def at_new_level(series: Array, start: int, stop: int, cycle: int) -> Array:

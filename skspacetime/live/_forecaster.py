@@ -1,7 +1,7 @@
 """The estimator around a running feed."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -11,10 +11,8 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skspacetime._core import timeline as tl
-from skspacetime._core.dependence import Dependence
-from skspacetime._core.estimator import Located, rewound, rows_are_events
+from skspacetime._core.estimator import Located, rows_are_events
 from skspacetime._core.filters import own_warning_filters
-from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.labels import locate
 from skspacetime._core.params import check_cells, check_float, check_int, list_some
 from skspacetime._core.placement import extend_history, place
@@ -23,20 +21,19 @@ from skspacetime._core.summary import Summary
 from skspacetime._core.table import Table, as_table
 from skspacetime._core.typing import Array, Data, State
 from skspacetime._core.unwrapping import model_horizon
-from skspacetime._core.wrapper import dependence_of
-from skspacetime._series.faults import without_faults
 from skspacetime._series.screen import find_cycle
 from skspacetime.exceptions import DataWarning
 from skspacetime.live import _alarms as al
 from skspacetime.live import _feed as fd
-from skspacetime.live._changes import JUDGED, WEEK
-from skspacetime.live._newcomers import find_likeness
-from skspacetime.live._window import Window, joined_up, rows_of
+from skspacetime.live._answers import FeedForecaster
+from skspacetime.live._changes import WEEK
+from skspacetime.live._running import end_cycle, start_feed, take_rows
+from skspacetime.live._window import first_changed, joined_up, rows_of
 
 _USUAL_WEEKS = 8
 
 
-class LiveForecaster(BaseForecaster):
+class LiveForecaster(FeedForecaster):
     r"""Keep any forecaster sound on a running feed, and say what happens on it.
 
     ``update`` takes new sites, absent sites and late rows. Each cycle of rows is forecast before it
@@ -51,8 +48,8 @@ class LiveForecaster(BaseForecaster):
     Parameters
     ----------
     estimator : forecaster, optional
-        Cloned, and made to screen faults if it can. By default an :class:`AutoSTARIMA`. It must
-        not have covariates.
+        Cloned, and made to screen faults if it can. By default an :class:`AutoSTARIMA`. Its
+        covariates, if any, must be in every update, and raise no alarm.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts; 1 keeps that of ``estimator``.
     season : int, optional
@@ -104,8 +101,6 @@ class LiveForecaster(BaseForecaster):
     """
 
     _keeps_rows = True
-    _feeds_: tuple[fd.Feed, ...]  # as each of the last cycles began, and then as it is now
-    _rows_: Window
 
     def __init__(
         self,
@@ -123,6 +118,11 @@ class LiveForecaster(BaseForecaster):
         self.window = window
         self.lateness = lateness
         self.false_alarms = false_alarms
+
+    @property
+    def exog(self) -> Any:
+        """The covariates of ``estimator``."""
+        return getattr(self.estimator, "exog", None)
 
     @property
     def estimator_(self) -> Any:
@@ -176,13 +176,21 @@ class LiveForecaster(BaseForecaster):
         model = AutoSTARIMA(season=self.season) if self.estimator is None else self.estimator
         if isinstance(model, type) or not hasattr(model, "forecast_interval"):
             raise TypeError(f"estimator must be an skspacetime forecaster; got {model!r}.")
-        if rows_are_events(model) or getattr(model, "exog", None) is not None:
-            raise ValueError("estimator must forecast series on a grid of time, without exog.")
+        if rows_are_events(model):
+            raise ValueError("estimator must forecast series on a grid of time, not durations.")
         params = model.get_params()
         wanted: dict[str, Any] = {"screen_faults": True} if "screen_faults" in params else {}
         if self.horizon != 1:
             wanted |= {name: self.horizon for name in params if name.split("__")[-1] == "horizon"}
+        # By label, since the covariates come last in the rows that the model gets.
+        named = [
+            name for name in params if name.split("__")[-1] == "exog" and params[name] is not None
+        ]
+        wanted |= {name: list(self._labels(self._exog_columns_)) for name in named}
         return clone(model).set_params(**wanted)
+
+    def _labels(self, columns: Array) -> pd.Index:
+        return pd.Index(self._columns_)[columns] if self._is_labelled() else pd.Index(columns)
 
     def _fit(self, rows: Rows) -> State:
         if self.season is not None:
@@ -202,15 +210,18 @@ class LiveForecaster(BaseForecaster):
             window=self.window_,
             chance=rate / (WEEK * cycle),
         )
+        if self._exog_columns_.size:
+            self._settings_["exog"] = self._labels(self._exog_columns_)
+            self._settings_["known"] = ((0, np.array(rows.exog)),)
         values = np.array(rows.values)
         first = max(len(rows) - self.window_, 0)
         self._rows_ = tuple(
             (at, values[at : at + WEEK * cycle].copy())
             for at in range(first, len(rows), WEEK * cycle)
         )
-        labels = rows.labels if self._is_labelled() else pd.RangeIndex(values.shape[1])
+        labels = rows.labels if self._is_labelled() else pd.Index(self.series_columns_)
         with _quietly():
-            self._feeds_ = (fd.start_feed(self._settings_, labels, values),) * 2
+            self._feeds_ = (start_feed(self._settings_, labels, values),) * 2
         self._horizon_ = model_horizon(self.estimator_)
         self.n_changes_ = 0
         return {}
@@ -237,13 +248,18 @@ class LiveForecaster(BaseForecaster):
                 f"X names {list_some(table.columns[table.columns.duplicated()])} twice."
             )
         places = locate(list(table.columns), list(sites))
+        if absent := list(sites[np.setdiff1d(self._exog_columns_, places)]):
+            raise ValueError(
+                f"X lacks the covariates {list_some(absent)}. Only sites may be absent."
+            )
         if (is_new := places < 0).any():
             if self._readout_ is not None:
                 raise ValueError("A model with a read-out to y cannot take new sites.")
             places[is_new] = len(sites) + np.arange(is_new.sum())
             sites = self._columns_ = sites.append(table.columns[is_new]).rename(sites.name)
-            self.n_features_in_, self.series_columns_ = len(sites), np.arange(len(sites))
-            self._output_ = self._output_ | {"columns": sites}
+            self.n_features_in_ = len(sites)
+            self.series_columns_ = np.delete(np.arange(len(sites)), self._exog_columns_)
+            self._output_ = self._output_ | {"columns": sites[self.series_columns_]}
             if hasattr(self, "feature_names_in_"):
                 self.feature_names_in_ = np.array(sites, dtype=object)
         values = np.full((len(table.values), len(sites)), np.nan)
@@ -264,37 +280,43 @@ class LiveForecaster(BaseForecaster):
                 f"update takes new rows only, and late ones from {oldest} on, but X starts at "
                 f"{table.row_name(0)}. Leave out the earlier rows, or raise lateness."
             )
-        start, values = placement.start, self._on_grid(table, placement).values
-        stop, n_late = max(start + len(values), n_seen), max(n_seen - start, 0)
-        late = values[:n_late]
-        known = rows_of(self._rows_, start, start + len(late), table.width) if n_late else late
-        changed = np.flatnonzero(((late != known) & ~np.isnan(late)).any(axis=1))
-        if changed.size or stop > n_seen:
+        start, rows = placement.start, self._on_grid(table, placement)
+        stop, known = max(start + len(rows), n_seen), self._settings_.get("known", ())
+        changed = min(
+            first_changed(window, start, values, n_seen)
+            for window, values in ((self._rows_, rows.values), (known, rows.exog))
+        )
+        if changed < stop:
             self.n_changes_ += 1
-            self._rows_ += ((start, np.array(values)),)
-            self._run(start + int(changed[0]) if changed.size else n_seen, stop)
+            self._rows_ += ((start, np.array(rows.values)),)
+            if known:
+                first = max(changed - self.window_ - self.lateness_ - 2 * self.cycle_, 0)
+                exog = rows_of((*known, (start, rows.exog)), first, stop, rows.exog.shape[1])
+                self._settings_ = self._settings_ | {"known": ((first, exog),)}
+            self._run(changed, stop)
         if stop > n_seen:
             self._history_ = extend_history(history, table, placement)
 
-    def _run(self, first_changed: int, stop: int) -> None:
+    def _run(self, changed: int, stop: int) -> None:
         """Wind the feed back to before a row, and on from there."""
-        settings, cycle, width = self._settings_, self.cycle_, self.n_features_in_
-        labels = self._columns_ if self._is_labelled() else self._feeds_[-1]["labels"]
-        feeds = [feed for feed in self._feeds_ if feed["n_seen"] <= first_changed]
+        settings, cycle, width = self._settings_, self.cycle_, len(self.series_columns_)
+        labels = self._feeds_[-1]["labels"]
+        labels = labels if len(labels) == width else self._labels(self.series_columns_)
+        feeds = [feed for feed in self._feeds_ if feed["n_seen"] <= changed]
         if not feeds:
             fitted = self._feeds_[0]["n_seen"]
             first = max(fitted - self.window_, 0)
             values = rows_of(self._rows_, first, fitted, len(self._feeds_[0]["labels"]))
-            feeds = [fd.start_feed(settings, self._feeds_[0]["labels"], values, first)]
+            feeds = [start_feed(settings, self._feeds_[0]["labels"], values, first)]
         feed = fd.with_sites(feeds[-1], labels)
         feeds = [kept for kept in feeds if kept["n_seen"] == kept["cycle_start"]]
         while (now := feed["n_seen"]) < stop:
             end = feed["cycle_start"] + cycle
-            feed = fd.take_rows(settings, feed, rows_of(self._rows_, now, min(end, stop), width))
+            feed = take_rows(settings, feed, rows_of(self._rows_, now, min(end, stop), width))
             if feed["n_seen"] == end:
                 oldest = end - self.window_ - self.lateness_ - cycle
                 self._rows_ = joined_up(self._rows_, end - cycle, end, width, oldest)
-                feed = fd.end_cycle(settings, feed, self._rows_)
+                feed = end_cycle(settings, feed, self._rows_)
                 feeds = [kept for kept in feeds if kept["n_seen"] > end - self.lateness_ - cycle]
                 feeds.append(feed)
         self._feeds_ = (*{kept["n_seen"]: kept for kept in feeds}.values(), feed)
@@ -303,73 +325,6 @@ class LiveForecaster(BaseForecaster):
         super()._rewind()
         feed = self._feeds_[-1]
         self._rows_, self._feeds_ = (), (fd.from_the_start(feed),) * 2
-
-    def _answers(self, ask: Any, n_rows: int, coverage: float = 0) -> Array:
-        """The centre, and with a coverage the bounds, from each group's model."""
-        feed, now = self._feeds_[-1], self._history_["n_seen"]
-        answers = np.full((3 if coverage else 1, n_rows, self.n_features_in_), np.nan)
-        for group in feed["groups"]:
-            answers[..., group["sites"]] = ask(group)
-        founders = len(feed["groups"][0]["sites"])
-        strangers = np.r_[fd.without_model(feed), len(feed["labels"]) : self.n_features_in_]
-        if strangers.size:
-            recent = rows_of(
-                self._rows_, now - (JUDGED + 1) * self.cycle_, now, self.n_features_in_
-            )
-            recent = without_faults(recent)
-            for site in strangers:
-                likeness = find_likeness(recent[:, site], recent[:, :founders])
-                answers[..., site] = likeness.answer(answers[..., :founders], coverage)
-        return answers
-
-    def _ask_rolling(self, located: Located, coverage: float = 0) -> Array:
-        rows, labels = located.rows, self._feeds_[-1]["labels"]
-
-        def ask(group: fd.Group) -> list[Any]:
-            model, sites = group["model"], group["sites"]
-            frame = fd.as_frame(self._settings_, labels[sites], rows.start, rows.values[:, sites])
-            if not (located.placement.continues or tl.is_time(frame.index)):
-                if rows.start < group["first"]:
-                    raise ValueError("These rows are older than those of the last refit.")
-                model = rewound(model)
-            bounds = model.predict_interval(frame, coverage) if coverage else ()
-            return [model.predict(frame), *bounds]
-
-        return self._answers(ask, len(rows), coverage)
-
-    def _ask_onward(self, steps: int, coverage: float = 0) -> Array:
-        def ask(group: fd.Group) -> list[Any]:
-            bounds = group["model"].forecast_interval(steps, coverage) if coverage else ()
-            return [group["model"].forecast(steps), *bounds]
-
-        answers, watch = self._answers(ask, steps, coverage), self._feeds_[-1]["watch"]
-        # The models are spared an outage, so that they are right when it ends.
-        ages = watch["open"]["end"] - watch["open"]["start"]
-        dead = np.flatnonzero((watch["open"]["kind"] == al.OUTAGE) & (ages >= 1.5 * self.cycle_))
-        answers[1:2, :, dead] = np.minimum(answers[1:2, :, dead], watch["last"][dead])
-        answers[2:, :, dead] = np.maximum(answers[2:, :, dead], watch["last"][dead])
-        answers[0][:, dead] = watch["last"][dead]
-        return answers
-
-    def _dependence(self) -> Dependence:
-        """That of the founding sites. A later one moves with them as their mean site does."""
-        group = self._feeds_[-1]["groups"][0]
-        founders = dependence_of(group["model"])
-        loadings = np.tile(founders["loadings"].mean(axis=0), (self.n_features_in_, 1))
-        loadings[group["sites"]] = founders["loadings"]
-        return founders | {"loadings": loadings}
-
-    def _rolling(self, located: Located) -> Array:
-        return self._ask_rolling(located)[0]
-
-    def _rolling_bounds(self, located: Located, coverage: float) -> Sequence[Array]:
-        return list(self._ask_rolling(located, coverage)[1:])
-
-    def _onward(self, future: Rows) -> Array:
-        return self._ask_onward(len(future))[0]
-
-    def _onward_bounds(self, future: Rows, coverage: float) -> Sequence[Array]:
-        return list(self._ask_onward(len(future), coverage)[1:])
 
     def _describe(self, summary: Summary, located: Located | None) -> None:
         counts = self.alarms_["kind"].value_counts()

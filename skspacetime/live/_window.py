@@ -24,6 +24,15 @@ def rows_of(window: Window, start: int, stop: int, width: int, sites: Array | No
     return rows
 
 
+def first_changed(window: Window, start: int, values: Array, n_seen: int) -> int:
+    """The first position at which these rows bring anything new; at most ``n_seen``."""
+    if not (late := values[: max(n_seen - start, 0)]).size:
+        return n_seen
+    known = rows_of(window, start, start + len(late), late.shape[1])
+    changed = np.flatnonzero(((late != known) & ~np.isnan(late)).any(axis=1))
+    return start + int(changed[0]) if changed.size else n_seen
+
+
 def joined_up(window: Window, start: int, stop: int, width: int, oldest: int) -> Window:
     """With the pieces from ``start`` to ``stop`` as one, and none that ends before ``oldest``."""
     kept = [

@@ -108,3 +108,10 @@ def test_too_few_rows_or_another_name_are_refused():
         sk.NaiveForecaster(95, **CALIBRATED).fit(np.arange(101.0))
     with pytest.raises(ValueError, match="intervals must be one of"):
         sk.NaiveForecaster(intervals="conformal").fit(np.arange(99.0))
+
+
+def test_a_site_that_was_down_in_the_held_out_rows_gets_an_interval():
+    X = load()[:900].copy()
+    X.iloc[450:600, 0] = np.nan
+    bounds = np.array(sk.NaiveForecaster(**CALIBRATED).fit(X[:600]).predict_interval(X[600:]))
+    assert 0.9 <= coverage(bounds[..., 0], X[600:][0]) <= 0.99

@@ -54,6 +54,13 @@ def test_a_days_peak_allows_for_calm_and_wild_days():
     assert np.mean(over) == pytest.approx(0.1, abs=0.03)
 
 
+def test_paths_around_a_mean_keep_it_on_bursty_load():
+    rng = np.random.default_rng(0)
+    X = (rng.random((4000, 4)) < 0.1) * rng.exponential(100, (4000, 4))
+    paths = sk.MovingAverageForecaster(500).fit(X).simulate(1, 20_000, random_state=0)
+    assert paths.mean() == pytest.approx(10, rel=0.25)
+
+
 def test_paths_pass_through_the_read_out_to_a_total():
     X = 100 + noise(np.random.default_rng(0), 1000, 8, 0.6)
     blend = sk.AutoForecaster(models=[sk.STARIMAForecaster()])

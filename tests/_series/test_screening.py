@@ -22,6 +22,7 @@ from skspacetime import (
     SSAForecaster,
     STARIMAForecaster,
 )
+from skspacetime._series.rescaling import find_rescaling
 from skspacetime.compose import make_trend_forecaster, to_sktime
 from skspacetime.exceptions import DataWarning
 from tests.feeds import load
@@ -213,3 +214,36 @@ def test_a_full_or_damaged_cache_costs_only_a_compile(tmp_path):
     assert fit("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192));") == 0
     next(tmp_path.rglob("*.nbi")).write_bytes(b"damaged")
     assert fit() == 0
+
+
+@pytest.mark.parametrize("factor", [100, 4, 0.01])
+@pytest.mark.parametrize("row", [100, 407, 610])
+def test_a_change_of_scale_within_training_harms_no_site(factor, row):
+    clean, model = load(24 * 30), AutoSTARIMA(np.ones((3, 3)) - np.eye(3))
+    expected = model.fit(clean).forecast(24) * [factor, 1, 1]
+    scaled = clean.copy()
+    scaled.iloc[row:, 0] *= factor
+    assert_allclose(model.fit(scaled).forecast(24), expected, rtol=0.03)
+    assert (abs(model.predict(scaled) / scaled - 1)[24:] < 0.35).all(axis=None)
+
+
+def test_a_vacation_or_a_trend_is_no_change_of_scale():
+    values = load(24 * 40).to_numpy()
+    vacation = np.where(np.arange(len(values)) < 24 * 30, 1, 0.1)[:, None]
+    growth = np.geomspace([1, 1, 1], [100, 1, 1], len(values))
+    weekends = np.where(np.arange(len(values))[:, None] // 24 % 7 < 2, 1, [0.1, 1, 1])
+    assert all(find_rescaling(values * each, 24) is None for each in (vacation, growth, weekends))
+    assert find_rescaling(values * vacation**3, 24)["until"].tolist() == [24 * 30] * 3
+
+
+@pytest.mark.parametrize("fault", [0, 2.0**62])
+@pytest.mark.parametrize(
+    "rows", [[100, 101, 333, 610, 611], slice(600, None)], ids=["rare", "late"]
+)
+def test_what_a_covariate_explains_is_not_screened(rows, fault):
+    clean, event = load(696), np.zeros(696)
+    event[rows] = 1
+    X = clean.add(1000 * event, axis=0).assign(event=event)
+    X.iloc[[500, 610], 0] += fault
+    model, due = AutoSTARIMA(exog=["event"]).fit(X[:672]), np.arange(24)[:, None] % 2
+    assert_allclose(model.forecast(24, due), clean[672:] + 1000 * due, atol=20)

@@ -16,6 +16,7 @@ from skspacetime import BoostedForecaster
 from skspacetime._series import trees
 from skspacetime._series.holidays import CLOCK_START, days_to_last_year
 from skspacetime.boosting._past import middle
+from skspacetime.exceptions import DataWarning
 from tests.real_data import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::skspacetime.exceptions.DataWarning")
@@ -105,6 +106,7 @@ def test_holidays_are_forecast_as_sundays_in_every_spelling(weeks):
         ({"holidays": "XX-YY"}, "no calendar 'XX-YY'"),
         ({"holidays": ["01/05/2024"]}, "not a date"),
         ({"holidays": [20240501]}, "not a date"),
+        ({"holidays": "2024-05"}, "not a date"),
         ({"point": "mode"}, "point"),
     ],
 )
@@ -159,6 +161,21 @@ def test_each_site_gets_its_own_effect_of_a_covariate():
     wet, dry = (model.forecast(24, exog=np.full((24, 1), amount)) for amount in (3.0, 0.0))
     assert_allclose((wet - dry).mean() / 3, [0, 5, 10, -2], atol=0.4)
     assert abs(dry / truth - 1).mean(axis=None) < 0.06
+
+
+def test_sparse_sites_do_not_steer_a_busy_ones_mean():
+    X = np.random.default_rng(0).poisson([0.02, 0.2, 1, 5], (1008, 4))
+    model = BoostedForecaster(season=24, horizon=24, point="mean", **QUICK).fit(X)
+    assert model.forecast(168)[-24:, 3].mean() == pytest.approx(5, rel=0.2)
+
+
+def test_it_says_when_it_knows_no_day_off_or_no_covariate():
+    X = load(3).assign(rain=np.arange(504.0) % 5)
+    with pytest.warns(DataWarning, match="no weekend and no holiday"):
+        model = BoostedForecaster(holidays=["2024-01-22"], exog=["rain"], **QUICK)
+        model.fit(X[X.index.dayofweek < 5])
+    with pytest.warns(DataWarning, match="1 missing value"):
+        model.forecast(2, exog=[[1.0], [np.nan]])
 
 
 def test_it_follows_a_trend():

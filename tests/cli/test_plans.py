@@ -23,7 +23,7 @@ def files(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("separator", "header", "encoding"),
-    [(",", "site,x\n", "utf-8"), (";", "", "utf-8-sig"), ("\t", "a,b\r\n", "utf-16")],
+    [(",", "site,x\n", "utf-8"), (";", "", "utf-8-sig"), ("\t", "Site,b\r\n", "utf-16")],
 )
 def test_capacity_puts_the_sites_at_risk_first(separator, header, encoding, capsys):
     for name, text in {
@@ -45,16 +45,37 @@ def test_capacity_puts_the_sites_at_risk_first(separator, header, encoding, caps
     ("text", "message"),
     [
         ("ap_1,5\nap_2,5\n", "no value for 'ap_3'"),
-        ("ap_1;1,5\nap_2;5\nap_3;5\n", "not numbers"),
+        ("ap_1;1.500\nap_2;5\nap_3;5\n", "decimal"),
         ("ap_1,5\nap_1,6\n", "twice"),
         ("x,5\n", "names none"),
-        ("ap_1\n", "two columns"),
+        ("site\nap_1\nap_2\n", "two columns"),
     ],
 )
 def test_a_bad_file_of_capacities_is_named(text, message, capsys):
     Path("c.csv").write_text(text)
     assert main([*CAPACITY, "--capacity", "c.csv"]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_a_first_line_that_is_no_header_is_not_lost(capsys):
+    Path("g.csv").write_text("AP_1,north\nap_2,north\nap_3,north\n")
+    limits = pd.Series({"North": 9, "ap_1": 1.5, "ap_2": 2, "ap_3": 3})
+    limits.to_excel("c.xlsx", header=False)
+    limits.to_csv("c.csv", header=False, sep=";", decimal=",")
+    for name in ("c.xlsx", "c.csv"):
+        assert main([*CAPACITY, "--capacity", name, "--groups", "g.csv", "--output", "p.csv"]) == 0
+        said = capsys.readouterr().err
+        assert "also names 'AP_1'" in said and "also names 'North'" in said
+        assert pd.read_csv("p.csv", index_col="site")["capacity"]["ap_1"] == 1.5
+
+
+def test_closed_hours_need_no_covariates():
+    X = load(2, 1).assign(rain=np.random.default_rng(0).random(336)).between_time("08:00", "17:00")
+    X.iloc[-10:, 0] = np.nan
+    X.rename(columns={0: "flow"}).rename_axis("time").to_csv("x.csv")
+    flags = ["x.csv", "--model", "starima", "--exog", "rain", "--steps", "24", "--output", "o.csv"]
+    assert main(["capacity", *flags]) == main(["forecast", *flags]) == 0
+    assert pd.read_csv("o.csv")["forecast"].count() == 10
 
 
 def test_holidays_and_covariates_reach_the_forecast(capsys):
@@ -82,4 +103,4 @@ def test_congestion_answers_first_and_reports(capsys):
     assert said.index("Jams in progress") < said.index("ClearanceForecaster") < said.index("WACD")
     assert said.count("2024-01-13 10:") + said.count("2024-01-13 09:45") == 6
     assert "events that it had not seen" in " ".join(said.split()) and "MAPE" not in said
-    assert Path("r.html").read_text("utf-8").count("<img") == 3
+    assert Path("r.html").read_text("utf-8").count("<img") == 4

@@ -1,11 +1,11 @@
-from typing import get_type_hints
+from typing import get_type_hints, is_typeddict
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from skspacetime import NaiveForecaster, SeasonalStandardizer, SSATransformer
-from skspacetime._core.states import take_sites
+from skspacetime._series.screen import Screening
 from tests.contract.estimators import FORGETFUL, fitted, name_of, traffic
 
 X = traffic()[:, [0, 1, 2, 0, 1, 2, 0]] * np.arange(1, 8)
@@ -14,6 +14,18 @@ STATEFUL = [
     for model in (fitted(e, X) for e in FORGETFUL if getattr(e, "weights", None) is None)
     if getattr(model, "_state_", None)
 ]
+
+
+def take_sites(kind, state, n_sites, kept):
+    """The state of the sites at these positions, by the annotations of its ``kind``."""
+    taken = dict(state)
+    for name, hint in get_type_hints(kind, include_extras=True).items():
+        if is_typeddict(hint):
+            taken[name] = take_sites(hint, state[name], n_sites, kept)
+        for axis in getattr(hint, "__metadata__", ()):
+            starts = np.arange(0, state[name].shape[axis], n_sites)
+            taken[name] = state[name].take(np.add.outer(starts, kept).ravel(), axis)
+    return taken
 
 
 def arrays(state):
@@ -36,4 +48,13 @@ def test_taking_sites_gives_the_state_of_those_sites_alone(model):
     whole, kept = fitted(model, X), np.array([5, 1])
     taken = take_sites(whole._state_type, whole._state_, 7, kept)
     for ours, theirs in zip(arrays(taken), arrays(fitted(model, X[:, kept])._state_), strict=True):
+        assert_allclose(ours, theirs)
+
+
+def test_so_it_does_for_the_screen():
+    model, kept = NaiveForecaster(screen_faults=True, horizon=2), np.array([5, 1])
+    taken = take_sites(Screening, fitted(model, X)._screening_, 7, kept)
+    for ours, theirs in zip(
+        arrays(taken), arrays(fitted(model, X[:, kept])._screening_), strict=True
+    ):
         assert_allclose(ours, theirs)

@@ -158,3 +158,26 @@ def test_the_figure_marks_each_kind_and_keeps_faults_off_the_scale(fitted):
     marks = {line.get_label(): list(line.get_xdata()) for line in ax.lines}
     assert marks["fault"] == [data.index[-50]] and marks["outage"] == [data.index[-30]]
     assert ax.get_ylim()[1] < 200
+
+
+@pytest.mark.parametrize("exog", [["rain"], [0]])
+def test_what_covariates_explain_raises_no_alarm(exog):
+    data = feed(12)
+    rain = np.random.default_rng(1).exponential(size=len(data)) ** 2
+    data = data.add(20 * rain, axis=0).assign(rain=rain)[["rain", *SITES]]
+    data.iloc[N_FITTED + 30 :, 1] += 300
+    model = STARIMAForecaster(profile=24, exog=exog)
+    live = LiveForecaster(model, false_alarms=0.02).fit(data[:N_FITTED].drop(columns="d"))
+    whole = forked(live).update(data[N_FITTED:-24])
+    for first in range(N_FITTED, len(data) - 24, 11):
+        rows = data[first : first + 11]
+        live.update(rows.assign(rain=0.0)).update(rows)  # the covariate comes late
+    founders = live.alarms_[live.alarms_["site"] != "d"]
+    assert founders[["site", "kind"]].to_numpy().tolist() == [["a", "shift"]]
+    ahead = live.forecast(24, data[["rain"]])
+    assert_frame_equal(ahead, whole.forecast(24, data[["rain"]]))
+    # The rain's deviation is 90. The newcomer's slope rests partly on a borrowed past.
+    for errors in (ahead - data[-24:][[*SITES]], live.residuals(data[-24:])):
+        assert (abs(errors).mean() < [8, 8, 8, 25]).all()
+    with pytest.raises(ValueError, match="lacks the covariates"):
+        live.update(data[-24:][[*SITES]])

@@ -1,4 +1,4 @@
-"""Reading the links between sites, and their positions."""
+"""Reading the links between sites, their positions, and lists about them."""
 
 import re
 from collections.abc import Sequence
@@ -199,6 +199,50 @@ def read_coordinates(
             table.notes.append(f"Skipped {list_lines(table.lines[repeats])}: sites already placed.")
         _note_rest(table, [site, *axes], "; see site_column=... and columns=...")
     return rows[~repeats].set_index("site")
+
+
+def read_pairs(path: Any, *, numbers: bool = False, decimal: str | None = None) -> pd.Series:
+    """Read a list from a CSV, TSV or xlsx file, such as each site's capacity or group.
+
+    Parameters
+    ----------
+    path : str, path or open file
+    numbers : bool, default=False
+        Whether the second column holds numbers. Otherwise it is text, and may be absent.
+    decimal : optional
+        As in :func:`read_series`.
+
+    Returns
+    -------
+    Series
+        The second column, indexed by the first. A header gives both their names.
+
+    Examples
+    --------
+    >>> from io import StringIO
+    >>> from skspacetime.datasets import read_pairs
+    >>> read_pairs(StringIO("Cell;Mbit/s\\n007;1,5\\n"), numbers=True).to_dict()
+    {'007': 1.5}
+    """
+    unset = dict.fromkeys(("separator", "encoding", "sheet", "header_row"))
+    with open_tables(path, _heads_pairs, decimal=decimal, **unset) as tables:
+        table = only_table(tables)
+        has_second = len(table.names) > 1
+        if numbers and not has_second:
+            raise ValueError("The file must have two columns: a name and a number.")
+        _note_rest(table, [0, 1], "")
+        values: Any = ""
+        if numbers:
+            values = _complete_numbers(table, [1])[:, 0]
+        elif has_second:
+            codes, cells = table.distinct(1)
+            values = np.array(cells, dtype=object)[codes]
+        names = [*table.names, None] if table.has_header else [None, None]
+        return pd.Series(values, pd.Index(_names(table, 0), name=names[0]), name=names[1])
+
+
+def _heads_pairs(keys: list[str]) -> bool:
+    return any(is_site_name(key) or key in ("group", "capacity", "date") for key in keys)
 
 
 def _find_axes(table: Table, wanted: Any) -> tuple[list[int], list[str]]:
