@@ -182,7 +182,7 @@ def _read_capacity(capacity: Any, sites: list[Any], names: list[Any], members: A
         raise ValueError(f"capacity must be one number, or one for each of {len(sites)} sites.")
     own = limits[: len(sites)]
     if lacking := [site for site, limit in zip(sites, own, strict=True) if np.isnan(limit)]:
-        raise ValueError(f"capacity has no value for {list_some(lacking)}. Use inf for no limit.")
+        raise ValueError(f"capacity has no value for {list_some(lacking)}. Every site needs one.")
     if (limits < 0).any():
         raise ValueError(f"capacity cannot be negative; got {np.nanmin(limits):g}.")
     return np.where(np.isnan(limits), np.r_[own, members @ own], limits)

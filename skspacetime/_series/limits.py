@@ -55,6 +55,9 @@ def margins(table: Table, above: Data, below: Data, unit: float = 1.0) -> Array:
 def aligned(name: str, given: Data, table: Table) -> Array:
     """A number, one per site or one per cell, to broadcast against the table's values."""
     given = pd.Series(given) if isinstance(given, dict) else given
+    given = (
+        given[table.columns[0]] if table.columns is not None and _names_it(given, table) else given
+    )
     is_by_site = isinstance(given, pd.Series) and table.ndim == 2
     if table.columns is not None and table.ndim == 2 and (is_by_site or hasattr(given, "columns")):
         labels = (given.index if is_by_site else given.columns).map(str)
@@ -79,7 +82,13 @@ def aligned(name: str, given: Data, table: Table) -> Array:
 
 def is_line(limit: Data, table: Table) -> bool:
     """Whether there is a limit for every row, and not only for every site."""
-    return np.ndim(limit) >= table.ndim and len(limit) > 1
+    return np.ndim(limit) >= table.ndim and len(limit) > 1 and not _names_it(limit, table)
+
+
+def _names_it(limit: Data, table: Table) -> bool:
+    """Whether the limits are by site, and the table is one site's Series."""
+    name = table.columns[0] if table.ndim == 1 and table.columns is not None else None
+    return isinstance(name, str) and isinstance(limit, pd.Series) and name in [*limit.index]
 
 
 def line_for(line: Data, table: Table, start: int, offsets: Array | None) -> Data:

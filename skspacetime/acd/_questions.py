@@ -131,7 +131,7 @@ class DurationModel(DurationForecaster):
         """How many times the usual length an event has that starts at these hours, from 0 to 24."""
         check_is_fitted(self)
         model, first = self._model, len(self.exog_coef_)
-        waves = daily_waves(np.asarray(hours, dtype=float), (model.effect.size - first) // 2)
+        waves = daily_waves(self._layout_, np.asarray(hours, dtype=float))
         standard = (waves - model.exog_mean[first:]) / model.exog_spread[first:]
         return np.exp(standard @ model.effect[first:])
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skspacetime._core.params import check_int
+from skspacetime._core.params import check_int, list_some
 from skspacetime._core.timeline import infer_timeline, step_length
 from skspacetime._series.units import as_shares
 from skspacetime.acd import episode_durations, find_episodes, spillover_occupancy
@@ -15,7 +15,7 @@ from skspacetime.cli._clearing import CONSTANT, OURS, Trial, hold_trial
 from skspacetime.cli._inputs import read_links, read_table, refuse_without_file
 from skspacetime.cli._outputs import check_destination, write_csv
 from skspacetime.cli._parser import UsageError
-from skspacetime.cli._screening import without_empty_columns
+from skspacetime.cli._screening import note_oddities, without_empty_columns
 from skspacetime.congestion import ClearanceForecaster
 from skspacetime.datasets import make_detector_data
 from skspacetime.model_selection import compare
@@ -31,6 +31,7 @@ def run(args: Namespace, notes: list[str]) -> None:
     within = check_int("within", args.within)
     values, limit = _read(args)
     watched = without_empty_columns(values)
+    note_oddities(watched)
     weights = read_links(args, values, watched)[0]
     step = step_length(infer_timeline(values.index))
     episodes = find_episodes(values, min_duration=args.min_duration, max_gap=args.max_gap, **limit)
@@ -51,7 +52,11 @@ def run(args: Namespace, notes: list[str]) -> None:
     verdict = _verdict(trial, within)
     if args.min_duration > 1 or args.max_gap:
         notes.append("Clearing is judged on episodes as they are, without dropping or merging any.")
-    jams = outlook.to_string(index_names=False) if len(outlook) else "None."
+    jams = outlook.to_string(index_names=False) if len(outlook) else "None seen."
+    last_known = model.observed_time_left(watched)[0].fillna(-1).where(watched.notna()).ffill()
+    if lost := list(watched.columns[(last_known.iloc[-1] >= 0) & watched.iloc[-1].isna()]):
+        notes.append(f"{list_some(lost)} were congested, but have no value in the last row.")
+        jams += f"\nNot known: {list_some(lost)}, congested when last seen."
     print(f"\nJams in progress at {values.index[-1]}, in periods:\n{jams}\n")
     print(textwrap.fill(verdict, 100))
     if len(trial.scores):
@@ -111,6 +116,12 @@ def _read(args: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
         volume, values, _ = make_detector_data(random_state=0)
     elif args.volume:
         values, volume = read_table(args.file, args), read_table(args.volume, args)
+        if not volume.index.equals(values.index):
+            raise ValueError(
+                f"FILE runs from {values.index[0]} to {values.index[-1]} in {len(values):,} rows, "
+                f"and --volume from {volume.index[0]} to {volume.index[-1]} in {len(volume):,}. "
+                "They must have the same rows."
+            )
     elif args.above is None and args.below is None:
         raise UsageError(
             "say what counts as congestion: --below SPEED, --above OCCUPANCY or --volume FILE"

@@ -10,6 +10,7 @@ from skspacetime._series.faults import beyond, fault_limits
 from skspacetime.exceptions import DataWarning
 
 _EDGE_SHARE = 0.1
+_FEWEST_VALUES = 15  # distinct ones, as a code for the type of day has
 
 
 def note(message: str) -> None:
@@ -35,6 +36,9 @@ def note_oddities(series: pd.DataFrame) -> None:
             f"{series.columns[column]!r}, {series.index[row]}. They weigh heavily on errors; if "
             "they are codes for faults, name them with --missing."
         )
+    labels = series.columns[series.nunique() <= min(_FEWEST_VALUES, len(series) // 100)]
+    if 0 < len(labels) < series.shape[1] / 2:
+        note(f"{list_some(labels)} take few values. If they are no series, choose with --columns.")
     seen = ~np.isnan(values)
     seen = seen[seen.any(axis=1)]
     edge = max(int(_EDGE_SHARE * len(seen)), 1)

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Bunch
 from sklearn.utils.metaestimators import available_if
@@ -40,7 +39,7 @@ from skspacetime._core.typing import Array, Data, State
 from skspacetime._core.wrapper import dependence_of
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.screened import ScreenedForecaster
-from skspacetime.compose._steps import check_steps, is_skipped
+from skspacetime.compose._steps import check_steps, is_skipped, last_step
 
 
 class _SetByFit:
@@ -262,7 +261,8 @@ class ForecastPipeline(ScreenedForecaster, CalibratedForecaster, Pipeline):
         for place, (name, step) in enumerate(self.steps, 1):
             started = time.perf_counter()
             if place == len(steps):
-                steps[name] = clone(step).fit(as_data(table), **params[name])
+                step = last_step(step, self.n_features_in_, table.width)
+                steps[name] = step.fit(as_data(table), **params[name])
             elif not is_skipped(step):
                 fitted = fit_cached(name, step, table, self._horizon_, params[name])
                 steps[name], self._links_[name], table = fitted

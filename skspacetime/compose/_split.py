@@ -9,6 +9,7 @@ from sklearn.base import clone
 from skspacetime._core.dependence import learn_from_errors
 from skspacetime._core.estimator import Located, forked
 from skspacetime._core.grid import with_gaps
+from skspacetime._core.params import check_int
 from skspacetime._core.rows import Rows
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import Table, wrap
@@ -29,11 +30,13 @@ class SplitForecaster(CalibratedForecaster):
     ----------
     signal, residual : forecaster, optional
         By default :class:`NLMSForecaster`. The second gets the columns whose labels end in
-        "_residual"; if there are none, every second column.
+        "_residual"; if there are none, the last of ``every`` so many.
     horizon : int, default=1
         How many rows ahead ``predict`` forecasts. It is set on both.
     intervals : {"own", "calibrated", "auto"}, default="own"
         The two models', or :ref:`calibrated and self-correcting <intervals>`.
+    every : int, default=2
+        The columns of each series: its groups and its residual. A pipeline sets it.
 
     Attributes
     ----------
@@ -60,18 +63,27 @@ class SplitForecaster(CalibratedForecaster):
     """
 
     def __init__(
-        self, signal: Any = None, residual: Any = None, horizon: int = 1, *, intervals: str = "own"
+        self,
+        signal: Any = None,
+        residual: Any = None,
+        horizon: int = 1,
+        *,
+        intervals: str = "own",
+        every: int = 2,
     ) -> None:
         self.signal = signal
         self.residual = residual
         self.horizon = horizon
         self.intervals = intervals
+        self.every = every
 
     def _fit_located(self, located: Located) -> State:
         table = located.table
         labels = range(table.width) if table.columns is None else table.columns
         is_residual = np.array([str(label).endswith("_residual") for label in labels])
-        is_residual = is_residual if is_residual.any() else np.arange(table.width) % 2 == 1
+        every = check_int("every", self.every, 2, 100_000)
+        if not is_residual.any():
+            is_residual = np.arange(table.width) % every == every - 1
         self._columns_of_ = {"signal": ~is_residual, "residual": is_residual}
         self.steps_ = []
         for name, columns in self._columns_of_.items():

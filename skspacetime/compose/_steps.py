@@ -2,11 +2,23 @@
 
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
+
+from skspacetime.compose._split import SplitForecaster
 
 
 def is_skipped(step: Any) -> bool:
     return step is None or (isinstance(step, str) and step == "passthrough")
+
+
+def last_step(forecaster: Any, n_series: int, n_columns: int) -> Any:
+    """A clone, which knows where the residuals are if it needs to."""
+    if not isinstance(forecaster, SplitForecaster):
+        return clone(forecaster)
+    if n_columns <= n_series or n_columns % n_series:
+        raise ValueError("A SplitForecaster must follow an SSATransformer(output='groups').")
+    return clone(forecaster).set_params(every=n_columns // n_series)
 
 
 def check_steps(pipeline: Pipeline, params: dict[str, Any]) -> dict[str, dict[str, Any]]:

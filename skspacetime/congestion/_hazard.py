@@ -24,6 +24,8 @@ _FEWEST_FOR_TREES, _SURE_OF_TREES = 150, 1000  # spells; with many, the hasty pi
 _BLOCKS, _EVERY = 20, 4  # of time; one in so many is held out
 _LEAST_DAYS = 8  # for the blocks to be whole days, which sites have in common
 _PRIOR_SPELLS = (10.0, 30.0, 100.0, 1000.0)  # worth of belief in the plain hazard
+_PRIORS_OF_FEW = (3000.0, 300.0, 100.0, 30.0)
+_SURE = 1.0  # standard errors
 _TREE_SHARES = (0.0, 0.35, 0.6)
 _FADING = 3, 16  # rows
 _OF_THE_MOMENT = "depth", "trend", "neighbours"
@@ -93,8 +95,18 @@ def fit_hazard(
     def loss(logits: Array) -> float:
         return -float(log_expit(np.where(happened[is_held], logits, -logits)).mean())
 
-    prior, every = _PRIOR_SPELLS[1], np.ones(len(rows), dtype=bool)
-    if can_choose and len(lengths) >= _PRIOR_SPELLS[1]:
+    def losses_out_of_fold(prior: float) -> Array:
+        logits = np.empty(len(rows))
+        for fold in np.unique(block % _EVERY):
+            own = block % _EVERY == fold
+            fitted = hazard | {"slopes": logistic(~own, prior)}
+            logits[own] = _linear(fitted, values[:, own], plain[own], stretch[own])
+        return -np.bincount(block, log_expit(np.where(happened, logits, -logits)))
+
+    prior, every = _PRIORS_OF_FEW[0], np.ones(len(rows), dtype=bool)
+    if can_choose and len(lengths) < _FEWEST_FOR_TREES:
+        prior = _PRIORS_OF_FEW[_surely_best([*map(losses_out_of_fold, _PRIORS_OF_FEW)])]
+    elif can_choose:
         held = values[:, is_held], plain[is_held], stretch[is_held]
         tried = [_linear(hazard | {"slopes": logistic(~is_held, p)}, *held) for p in _PRIOR_SPELLS]
         best = int(np.argmin([loss(logits) for logits in tried]))
@@ -159,6 +171,12 @@ def _examples(chosen: Array, left: Array, ended: Array, edges: Array) -> tuple[A
     which = np.searchsorted(np.cumsum(counts), drawn, "right")
     stretch = drawn - (np.cumsum(counts) - counts)[which]
     return rows[which], sites[which], stretch, is_over[which] & (stretch == last[which])
+
+
+def _surely_best(losses: list[Array]) -> int:
+    """From each block's loss, the first model, unless a later one gains more than luck would."""
+    gains = losses[0] - np.array(losses)
+    return int(np.argmax(gains.sum(axis=1) - _SURE * gains.std(axis=1) * np.sqrt(gains.shape[1])))
 
 
 def _pooled(stretch: Array, happened: Array, count: int) -> Array:

@@ -52,7 +52,9 @@ def group_by_period(
         return np.abs(found - of) < max(_SNAP * of, tolerance)
 
     def snapped(frequency: float) -> float:
-        known = [*calendar, *(7 * round(1 / first) for first in list(cycles)[:1])]
+        # Without dates, only a cycle that is very nearly seven of the first is its week.
+        weeks = [7 * round(1 / first) for first in list(cycles)[:1]]
+        known = [*calendar, *(week for week in weeks if abs(week * frequency - 1) < _SNAP / 2)]
         return next((1 / p for p in known if is_near(1 / p, frequency)), frequency)
 
     if len(lines):
@@ -60,7 +62,7 @@ def group_by_period(
         first = min(line for line in below if lines[0] / line < _LOW_HARMONICS + 0.5)
         cycles[snapped(first)] = np.inf
     for place in np.argsort(lines):
-        if any(is_harmonic(cycle, lines[place]) for cycle in cycles):
+        if any(is_harmonic(c, lines[place]) or is_near(c, lines[place]) for c in cycles):
             continue
         if (frequency := snapped(lines[place])) != lines[place]:
             cycles[frequency] = np.inf

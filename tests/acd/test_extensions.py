@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skspacetime import ACDRegressor, ThresholdACD, WACDRegressor
-from skspacetime.acd import episode_durations
+from skspacetime.acd import episode_durations, find_episodes
+from skspacetime.datasets import make_detector_data
 
 LAWS = {
     "exponential": (lambda _: stats.expon(), [1, 1]),
@@ -81,3 +82,19 @@ def test_a_shape_on_its_bound_is_explained():
     x = np.exp(np.random.default_rng(0).gamma(30, 0.1, 3000))  # more skewed than a log-normal
     assert "about log-normal" in " ".join(ACDRegressor((0, 0), "gengamma").fit(x).summary().notes)
     assert "its bound" not in " ".join(WACDRegressor((0, 0)).fit(x).summary().notes)
+
+
+def test_hours_that_training_never_had_count_as_the_nearest():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"duration": rng.exponential(1, 400), "hour": rng.uniform(15, 19, 400)})
+    model = WACDRegressor(diurnal=2, exog=["hour"]).fit(X)
+    assert abs(np.log(model.diurnal_factor(np.arange(25)))).max() < np.log(2)
+    assert 0.5 < model.forecast(1, exog=[[8.0]]).iloc[0, 0] < 2
+
+
+def test_without_diurnal_the_hours_are_idle():
+    episodes = find_episodes(make_detector_data(1500, random_state=0)[2], below=18)
+    timed, plain = (
+        WACDRegressor().fit(episode_durations(episodes, exog=e)) for e in (["hour"], None)
+    )
+    assert timed.loglik_ == plain.loglik_ and timed.forecast(2).equals(plain.forecast(2))

@@ -104,3 +104,12 @@ def test_congestion_answers_first_and_reports(capsys):
     assert said.count("2024-01-13 10:") + said.count("2024-01-13 09:45") == 6
     assert "events that it had not seen" in " ".join(said.split()) and "MAPE" not in said
     assert Path("r.html").read_text("utf-8").count("<img") == 4
+
+
+def test_congestion_names_what_it_cannot_see(capsys):
+    speed = rush_hours(3)[: 96 * 2 + 37].set_axis(list("abcdef"), axis=1)
+    speed.iloc[-1, 0], speed.iloc[5, 1] = np.nan, -999
+    speed.rename_axis("time").to_csv("speed.csv")
+    assert main(["congestion", "speed.csv", "--below", "35"]) == 0
+    said = capsys.readouterr()
+    assert "Not known: 'a', congested when last seen" in said.out and "first -999" in said.err

@@ -132,3 +132,23 @@ def test_held_out_jams_on_a_freeway():
     model = ClearanceForecaster(weights, below=35).fit(speed[:split])
     figures = bench_clearance.accuracy(name, model, speed, split, most)
     assert [str(f) for f in figures if f.missed and "fifth" not in f.name] == []
+
+
+def test_with_few_episodes_it_stays_near_the_plain_hazard():
+    briers = []
+    for seed in range(4):
+        rng, is_jam = np.random.default_rng(seed), np.zeros((5000, 4), bool)
+        for row in range(1, len(is_jam)):
+            is_jam[row] = rng.random(4) < np.where(is_jam[row - 1], 0.6, 0.005)
+        speed = np.where(is_jam, 20, 60) + rng.normal(0, 2, is_jam.shape)
+        X = pd.DataFrame(speed, pd.date_range("2024-03-04", periods=5000, freq="5min"))
+        briers.append(ClearanceForecaster(below=35).fit(X[:1500]).brier_score(X[1500:], 1))
+    assert np.mean(briers) < 1.08 * 0.4 * 0.6  # the true chance's
+
+
+def test_one_series_takes_its_own_of_the_limits_by_site():
+    speed = rush_hours(4).set_axis(list("abcdef"), axis=1)["b"]
+    by_site, alone = (
+        ClearanceForecaster(below=x).fit(speed) for x in (pd.Series({"a": 9, "b": 35}), 35)
+    )
+    assert by_site.time_left(speed).equals(alone.time_left(speed))
