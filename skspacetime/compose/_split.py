@@ -81,7 +81,7 @@ class SplitForecaster(CalibratedForecaster):
         table = located.table
         labels = range(table.width) if table.columns is None else table.columns
         is_residual = np.array([str(label).endswith("_residual") for label in labels])
-        every = check_int("every", self.every, 2, 100_000)
+        every = check_int("every", self.every, 2, 1000)
         if not is_residual.any():
             is_residual = np.arange(table.width) % every == every - 1
         self._columns_of_ = {"signal": ~is_residual, "residual": is_residual}

@@ -1,5 +1,6 @@
 """Checks of a pipeline's steps."""
 
+import warnings
 from typing import Any
 
 from sklearn.base import clone
@@ -17,7 +18,9 @@ def last_step(forecaster: Any, n_series: int, n_columns: int) -> Any:
     if not isinstance(forecaster, SplitForecaster):
         return clone(forecaster)
     if n_columns <= n_series or n_columns % n_series:
-        raise ValueError("A SplitForecaster must follow an SSATransformer(output='groups').")
+        message = "No SSATransformer(output='groups') comes before the SplitForecaster, so it takes"
+        warnings.warn(f"{message} some series for residuals.", UserWarning, stacklevel=2)
+        return clone(forecaster)
     return clone(forecaster).set_params(every=n_columns // n_series)
 
 

@@ -20,5 +20,5 @@ def test_each_part_goes_to_its_model(kind):
 
 
 def test_it_needs_groups_before_it():
-    with pytest.raises(ValueError, match="must follow"):
+    with pytest.warns(UserWarning, match="takes some series for residuals"):
         ForecastPipeline([("ssa", SSATransformer(24, 3)), ("split", SplitForecaster())]).fit(X)
