@@ -34,8 +34,8 @@ def _arpack(series: np.ndarray) -> object:
     """SciPy's solver on our own products, to our loosest tolerance."""
     from skspacetime.ssa._solvers import _Gram  # the first release, which runs this file, has none
 
-    gram = _Gram(series[None], LONG)
-    return eigsh(LinearOperator((LONG, LONG), gram.times, dtype=float), 10, tol=2e-6, rng=0)
+    gram = LinearOperator((LONG, LONG), _Gram(series[None], LONG).times, dtype=float)
+    return eigsh(gram, 10, tol=2e-6, v0=np.random.default_rng(0).normal(size=LONG))
 
 
 def run() -> Iterator[Figure]:

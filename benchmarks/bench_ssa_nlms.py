@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy import fft, signal
 from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingRegressor
@@ -111,19 +112,20 @@ def _joint() -> Iterator[Figure]:
     for name in ("lte_cells/traffic.csv", "madrid/flow.csv.gz", "esnet/rates.csv.gz"):
         table = read_table(name).iloc[:, :30]
         for days, window in ((5, 48), (56, 168)):
-            errors = np.zeros((2, table.shape[1]))
+            errors = pd.DataFrame(0.0, table.columns, [False, True])
             for origin in np.linspace(24 * 70, len(table) - 48, 12).astype(int):
                 past, coming = table[origin - 24 * days : origin], table[origin : origin + 48]
-                for total, joint in zip(errors, (False, True), strict=True):
+                past = past.dropna(axis=1, how="all")
+                for joint in errors:
                     steps = [
                         ("scale", StandardScaler()),
                         ("ssa", SSAForecaster(window, joint=joint)),
                     ]
                     with warnings.catch_warnings(action="ignore"):
                         missed = ForecastPipeline(steps).fit(past).forecast(48) - coming
-                    total += np.nan_to_num(missed.abs().mean())
+                    errors[joint] += missed.abs().mean().fillna(0)
             label = f"Joint SSA's MAE over separate, {name.split('/')[0]}, {days} days"
-            yield Figure(label, float(np.median(errors[1] / errors[0])), "x")
+            yield Figure(label, (errors[True] / errors[False]).median(), "x")
 
 
 def _trees_on_the_residual() -> Iterator[Figure]:
