@@ -113,5 +113,5 @@ def _read_only(value: Any) -> Any:
     if not isinstance(value, np.ndarray):
         return value
     view = np.ascontiguousarray(value).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

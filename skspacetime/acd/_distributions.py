@@ -63,8 +63,8 @@ class Law:
         """From one law per regime, the law of each element."""
         if len(self.power) == 1:
             regime = 0
-        parts = self.power, self.tail, self.offset
-        return type(self)(*(np.take(part, regime) if np.ndim(part) else part for part in parts))
+        tail = self.tail[regime] if isinstance(self.tail, np.ndarray) else self.tail
+        return type(self)(self.power[regime], tail, self.offset[regime])
 
     def standardize(self, log_error: Array) -> Array:
         return np.minimum(np.maximum(self.power * (log_error + self.offset), -_WIDEST), _WIDEST)
@@ -262,7 +262,7 @@ def make_law(distribution: str, log_shapes: Array) -> Law:
     for position, shape in enumerate(shapes):
         values[shape.role] = np.exp(log_shapes[:, position])
     tails = values[TAIL]  # one for all is quicker to work with
-    return kind(values[POWER], tails if np.ptp(tails) else float(tails[0]))
+    return kind(values[POWER], tails if len(set(tails)) > 1 else float(tails[0]))
 
 
 def guess_log_shapes(distribution: str, log_variance: float) -> Array:

@@ -161,7 +161,8 @@ def _is_clear(fit: Fit) -> bool:
 
 
 def _is_trend(model: Model) -> bool:
-    return model.form.is_trend(*np.split(model.coef[0, 1:], [model.order[0]]))
+    p = model.order[0]
+    return model.form.is_trend(model.coef[0, 1 : 1 + p], model.coef[0, 1 + p :])
 
 
 def _with_parameters(template: Model, values: Array) -> Model:
