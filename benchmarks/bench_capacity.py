@@ -26,13 +26,14 @@ MOST_DAYS, STRIDE = 100, 13  # the stride is prime, so that every lead meets eve
 def coverage_gaps(model: Any, new: pd.DataFrame) -> dict[float, tuple[np.ndarray, np.ndarray]]:
     """For each coverage, how many points off it is by group of leads, and by quarter of the day."""
     model, inside, hours = forked(model), {0.8: [], 0.95: []}, []
-    for first in range(0, len(new) - 48, STRIDE):
+    stride = STRIDE if new.shape[1] >= 10 else 1  # few sites leave the first leads too few values
+    for first in range(0, len(new) - 48, stride):
         actual = new[first : first + 48]
         for coverage, found in inside.items():
             lower, upper = model.forecast_interval(48, coverage)
             found.append(((lower <= actual) & (actual <= upper)).mask(actual.isna()).astype(float))
         hours.append(actual.index.hour)
-        model.update(new[first : first + STRIDE])
+        model.update(new[first : first + stride])
     quarters, gaps = np.array(hours) // 6, {}
     for coverage, found in inside.items():
         points = 100 * (np.array(found) - coverage)
