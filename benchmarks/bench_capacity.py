@@ -23,10 +23,11 @@ LEAD_GROUPS = slice(0, 2), slice(2, 8), slice(8, 24), slice(24, 48)
 MOST_DAYS, STRIDE = 100, 13  # the stride is prime, so that every lead meets every hour
 
 
-def coverage_gaps(model: Any, new: pd.DataFrame) -> dict[float, tuple[np.ndarray, np.ndarray]]:
+def coverage_gaps(
+    model: Any, new: pd.DataFrame, stride: int = STRIDE
+) -> dict[float, tuple[np.ndarray, np.ndarray]]:
     """For each coverage, how many points off it is by group of leads, and by quarter of the day."""
     model, inside, hours = forked(model), {0.8: [], 0.95: []}, []
-    stride = STRIDE if new.shape[1] >= 10 else 1  # few sites leave the first leads too few values
     for first in range(0, len(new) - 48, stride):
         actual = new[first : first + 48]
         for coverage, found in inside.items():
@@ -74,10 +75,11 @@ def split(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 def calibration(name: str) -> Iterator[Figure]:
     past, new = split(name)
+    stride = STRIDE if new.shape[1] >= 10 else 1  # few sites leave the first leads too few values
     models = {"AutoSTARIMA": AutoSTARIMA(), "recipe": make_trend_forecaster()}
     for label, model in (models | {"AutoForecaster": AutoForecaster()}).items():
         model, title = model.fit(past), f"{name}, {label}"
-        for coverage, gaps in coverage_gaps(model, new).items():
+        for coverage, gaps in coverage_gaps(model, new, stride).items():
             for what, gap, most in zip(("lead", "quarter"), gaps, (3, 5), strict=True):
                 text, detail = f"{title}, {coverage:.0%}, worst {what}", str(gap.round(1))
                 yield Figure(text, abs(gap).max(), "points", at_most=most, detail=detail)

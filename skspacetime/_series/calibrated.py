@@ -237,7 +237,7 @@ class CalibratedForecaster(SteeredForecaster):
         calibration["deviation"] = self._deviations(horizon + LONGEST_GAP)
         self._error_model_, self._gives_means_ = calibration, self._shifts_to_mean()
         self._tracking_ = self._follow(calibration, self._untracked(), rows, errors).after
-        self._watch_far_leads()
+        self._watch_far_leads(calibration["period"])
 
     def _path_errors(
         self, twin: Self, given: Any, rows: Rows, origins: Array

@@ -1,10 +1,10 @@
 """Keeping intervals right far ahead, where the errors at the horizon tell little.
 
 As each block of new rows begins, its interval is noted. How far the last blocks then overshot
-theirs sets the factors for the far leads of all sites.
+theirs sets the factors for the far leads of all sites, and for each quarter of the day.
 """
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
@@ -17,7 +17,8 @@ COVERAGES = 0.8, 0.95
 _FROM, _FULL = 4, 12  # times the horizon: the leads that are measured; where it applies in full
 _FACTORS = 2.0 ** np.linspace(-1, 2, 37)
 _NEUTRAL = 12  # the place of the factor 1
-_PRIOR_BLOCKS = 2.0
+_PRIOR_BLOCKS, _PRIOR_PART_BLOCKS = 2.0, 6.0
+_DAY_PARTS = 4
 _NARROWING = 0.5  # of what a calm spell suggests, since calm spells end
 
 
@@ -25,16 +26,21 @@ class FarLeads(TypedDict):
     first: int  # the position of the first row after training
     block: int  # the one that the last row is in
     last_observed: int  # that row's position
-    misses: Array  # (blocks up to that one, coverages): the values beyond each factor, and all
+    # (blocks up to that one, each coverage and then the first in each part of the day): the values
+    # beyond each factor, and all
+    misses: Array
+    period: NotRequired[int]  # if the day has parts
     band: Array | None  # the centre and each coverage's bounds, for the rows of that block
 
 
-def watch_far_leads(first: int, horizon: int) -> FarLeads | None:
+def watch_far_leads(first: int, horizon: int, period: int) -> FarLeads | None:
     """None if the horizon is itself far."""
-    misses = np.zeros((REMEMBERED + 1, len(COVERAGES), len(_FACTORS) + 1), np.float32)
-    is_near = 2 * _FROM * horizon <= BLOCK_ROWS
+    if 2 * _FROM * horizon > BLOCK_ROWS:
+        return None
+    n_parts = _DAY_PARTS * (period >= BLOCK_ROWS)
+    misses = np.zeros((REMEMBERED + 1, len(COVERAGES) + n_parts, len(_FACTORS) + 1), np.float32)
     far = FarLeads(first=first, block=-1, last_observed=first - 1, misses=misses, band=None)
-    return far if is_near else None
+    return far | {"period": period} if n_parts else far
 
 
 def block_runs(blocks: Array) -> list[tuple[int, slice]]:
@@ -55,33 +61,47 @@ def opened(far: FarLeads, block: int, band: Array | None) -> FarLeads:
     return {**far, "block": block, "misses": misses, "band": band}
 
 
-def judged(far: FarLeads, positions: Array, values: Array, horizon: int) -> FarLeads:
+def judged(far: FarLeads, positions: Array, clock: Array, values: Array, horizon: int) -> FarLeads:
     """With these rows of the open block counted."""
     far = {**far, "last_observed": last_observed(far["last_observed"], positions, values)}
     places = (positions - far["first"]) % BLOCK_ROWS
     if far["band"] is None or not (is_far := places >= _FROM * horizon - 1).any():
         return far
     band, misses = far["band"][:, places[is_far]], far["misses"].copy()
-    errors = values[is_far] - band[0]
-    for counts, lower, upper in zip(misses[-1], band[1::2], band[2::2], strict=True):
-        reach = np.where(errors > 0, upper - band[0], band[0] - lower)
-        overshoots = np.sort(safe_divide(abs(errors), reach)[(upper > lower) & ~np.isnan(errors)])
-        counts += len(overshoots) - np.r_[np.searchsorted(overshoots, _FACTORS * (1 + 1e-9)), 0]
+    errors, lower, upper = values[is_far] - band[0], band[1::2], band[2::2]
+    reach = np.where(errors > 0, upper - band[0], band[0] - lower)
+    overshoots = np.where(upper > lower, safe_divide(abs(errors), reach), np.nan)
+    overshoots[:, np.isnan(errors)] = np.nan
+    parts = _parts_of(far, clock[is_far])
+    by_part = (overshoots[0, parts == part] for part in range(misses.shape[1] - len(COVERAGES)))
+    for counts, some in zip(misses[-1], (*overshoots, *by_part), strict=True):
+        ranked = np.sort(some[~np.isnan(some)])
+        counts += len(ranked) - np.r_[np.searchsorted(ranked, _FACTORS * (1 + 1e-9)), 0]
     return {**far, "misses": misses}
 
 
-def far_factors(far: FarLeads, steps: int, horizon: int, coverage: float) -> Array:
-    """For each lead, as a column. They never fall with the coverage, so quantiles cannot cross."""
-    misses, found = far["misses"][:-1].astype(float), []
-    for by_block, due in zip(misses.swapaxes(0, 1), COVERAGES, strict=True):
-        n_blocks, (*beyond, count) = (by_block[:, -1] > 0).sum(), by_block.sum(axis=0)
-        excess = np.array(beyond) / max(count, 1) - (1 - due)
-        # Where several factors would do, the one nearest to 1.
-        excess -= 1e-9 * (np.arange(len(excess)) - _NEUTRAL)
-        shift = np.interp(0, -excess, np.log(_FACTORS)) * n_blocks / (n_blocks + _PRIOR_BLOCKS)
-        found.append(max(shift, _NARROWING * shift))
-    shift = np.interp(
-        coverage, COVERAGES, [min(found[0], np.mean(found)), max(found[1], np.mean(found))]
-    )
-    far_off = np.clip(np.log(np.arange(1, steps + 1) / horizon) / np.log(_FULL), 0, 1)
-    return np.exp(shift * far_off)[:, None]
+def far_factors(far: FarLeads, clock: Array, horizon: int) -> tuple[Array, Array]:
+    """As columns by lead: the further factor for the first coverage, and the one for all."""
+    misses = far["misses"][:-1].astype(float).swapaxes(0, 1)
+    n_blocks = (misses[..., -1] > 0).sum(axis=1)
+    dues = np.r_[COVERAGES, [COVERAGES[0]] * (len(misses) - len(COVERAGES))]
+    wanted = np.array(list(map(_right_shift, misses.sum(axis=1), dues)))
+    shifts = wanted * n_blocks / (n_blocks + _PRIOR_BLOCKS)
+    core, outer = np.maximum(shifts, _NARROWING * shifts)[: len(COVERAGES)]
+    by_part = (wanted - wanted[0]) * n_blocks / (n_blocks + _PRIOR_PART_BLOCKS)
+    for_all = outer + (by_part[len(COVERAGES) + _parts_of(far, clock)] if "period" in far else 0)
+    far_off = np.clip(np.log(np.arange(1, len(clock) + 1) / horizon) / np.log(_FULL), 0, 1)
+    return np.exp((core - outer) * far_off)[:, None], np.exp(for_all * far_off)[:, None]
+
+
+def _right_shift(counts: Array, coverage: float) -> float:
+    """The logarithm of the factor that would have given this coverage."""
+    excess = counts[:-1] / max(counts[-1], 1) - (1 - coverage)
+    # Where several factors would do, the one nearest to 1.
+    excess -= 1e-9 * (np.arange(len(excess)) - _NEUTRAL)
+    return float(np.interp(0, -excess, np.log(_FACTORS)))
+
+
+def _parts_of(far: FarLeads, clock: Array) -> Array:
+    period = far.get("period", 1)
+    return clock % period * _DAY_PARTS // period

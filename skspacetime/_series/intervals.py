@@ -208,11 +208,11 @@ def offsets(
         core, outer = (
             _ends(calibration, centre, leads, c) for c in (_CORE_COVERAGE, _WATCHED_COVERAGE)
         )
-        ends = [_with_core(ends[k], core[k], outer[k], widening[:, 1:2]) for k in (0, 1)]
+        ends = [with_core(ends[k], core[k], outer[k], widening[:, 1:2]) for k in (0, 1)]
     return ends[0] * width, ends[1] * width
 
 
-def _with_core(end: Array, core: Array, outer: Array, factor: Array) -> Array:
+def with_core(end: Array, core: Array, outer: Array, factor: Array) -> Array:
     """With the core's bound stretched, though never past the outer one, which stays."""
     size, core, outer = abs(end), abs(core), abs(outer)
     moved = np.minimum(factor * core, outer)

@@ -15,6 +15,7 @@ from skspacetime._core.rows import Rows
 from skspacetime._core.typing import Array, Data
 from skspacetime._series import far_leads
 from skspacetime._series.far_leads import BLOCK_ROWS, FarLeads
+from skspacetime._series.intervals import with_core
 
 
 class SteeredForecaster(BaseForecaster):
@@ -22,10 +23,11 @@ class SteeredForecaster(BaseForecaster):
 
     _far_leads_: FarLeads | None = None
 
-    def _watch_far_leads(self) -> None:
+    def _watch_far_leads(self, period: int) -> None:
         # A forecast of the block ahead would need its covariates.
         if not (self._rows_are_events or self._exog_columns_.size):
-            self._far_leads_ = far_leads.watch_far_leads(self._history_["n_seen"], self._horizon_)
+            first = self._history_["n_seen"]
+            self._far_leads_ = far_leads.watch_far_leads(first, self._horizon_, period)
 
     def update(self, X: Data, y: Data = None) -> Self:
         """Take in the rows after the last one seen, without refitting. ``y`` is ignored.
@@ -36,6 +38,7 @@ class SteeredForecaster(BaseForecaster):
             return super().update(X)
         located, twin, taken = self._locate(X, must_be_new=True), forked(self), 0
         positions = located.rows.start + located.given(np.arange(len(located.rows)))
+        clock, values = located.given(located.rows.clock), located.table.values
         blocks = np.maximum((positions - far["first"]) // BLOCK_ROWS, -1)
         for block, span in far_leads.block_runs(blocks):
             if block > far["block"]:
@@ -45,7 +48,7 @@ class SteeredForecaster(BaseForecaster):
                     twin._take(located, positions, slice(taken, span.start))
                     taken, band = span.start, twin._next_band()
                 far = far_leads.opened(far, block, band)
-            far = far_leads.judged(far, positions[span], located.table.values[span], self._horizon_)
+            far = far_leads.judged(far, positions[span], clock[span], values[span], self._horizon_)
         twin._take(located, positions, slice(taken, len(positions)))
         twin._far_leads_ = far
         self.__dict__ = vars(twin)
@@ -73,16 +76,27 @@ class SteeredForecaster(BaseForecaster):
 
     def _rewind(self) -> None:
         super()._rewind()
-        if self._far_leads_ is not None:
-            self._far_leads_ = far_leads.watch_far_leads(self._far_leads_["first"], self._horizon_)
+        if (far := self._far_leads_) is not None:
+            known = far["first"], self._horizon_, far.get("period", 0)
+            self._far_leads_ = far_leads.watch_far_leads(*known)
 
     def _interval_ahead(self, future: Rows, coverage: float) -> Sequence[Array]:
         bounds = self._onward_interval(future, coverage)
         if self._far_leads_ is None:
             return bounds
-        factors = far_leads.far_factors(self._far_leads_, len(future), self._horizon_, coverage)
-        if (factors == 1).all():
+        for_core, for_all = far_leads.far_factors(self._far_leads_, future.clock, self._horizon_)
+        if (for_core == 1).all() and (for_all == 1).all():
             return bounds
+        centre = self._onward_centre(future)
+        reaches = np.array(bounds) - centre
+        if coverage < far_leads.COVERAGES[-1]:
+            core, outer = (self._unsteered(future, c) - centre for c in far_leads.COVERAGES)
+            reaches = with_core(reaches, core, outer, for_core)
         # The widest interval shows any limits, such as zero, that a wider one must keep to.
-        centre, limits = self._onward_centre(future), self._onward_interval(future, 1 - NO_COVERAGE)
-        return [np.clip(centre + factors * (end - centre), *limits) for end in bounds]
+        return list(np.clip(centre + for_all * reaches, *self._unsteered(future, 1 - NO_COVERAGE)))
+
+    def _unsteered(self, future: Rows, coverage: float) -> Array:
+        """Kept, since paths ask for many coverages."""
+        if (name := f"interval {coverage}") not in future.memo:
+            future.memo[name] = np.array(self._onward_interval(future, coverage))
+        return future.memo[name]

@@ -248,7 +248,7 @@ class STARIMAForecaster(ScreenedForecaster):
         if settings.calibrated:
             with suppress(*[ValueError] * (self.intervals == "auto")):
                 calibration, self._dependence_ = calibrate(settings, fit, rows)
-                self._watch_far_leads()
+                self._watch_far_leads(calibration["period"])
         self._predictor_ = prediction.Predictor(
             model=fit.model, calibration=calibration, bounds=settings.bounds, screen=None
         )

@@ -101,6 +101,25 @@ def test_far_leads_recover_when_only_they_get_harder():
     assert 0.91 <= np.mean(inside) <= 0.98
 
 
+def test_far_leads_follow_a_time_of_day_that_gets_harder():
+    rng = np.random.default_rng(0)
+    times = pd.date_range("2024-01-01", periods=24 * 90, freq="h")
+    X = pd.DataFrame(noise(rng, len(times), 12, 0.1, ar=0.7), times)
+    # A hump whose height differs from day to day is followed row by row, but never foreseen.
+    hump = np.sin(np.pi * ((times.hour.to_numpy() - 3) % 24) / 24) ** 4 * (times >= times[24 * 40])
+    X += 3 * X.to_numpy().std() * hump[:, None] * rng.normal(size=(90, 12)).repeat(24, axis=0)
+    model, inside = sk.NLMSForecaster(1, 0.01, intervals="calibrated").fit(X[: 24 * 40]), []
+    model.update(X[24 * 40 : 24 * 65])
+    for first in range(24 * 65, 24 * 89, 13):
+        lower, upper = model.forecast_interval(24, 0.8)
+        inside.append((lower.le(actual := X.loc[lower.index]) & upper.ge(actual))[12:])
+        quantiles = [model.forecast_quantile(24, q) for q in (0.5, 0.9, 0.95, 0.975, 0.99)]
+        assert (np.diff(quantiles, axis=0) >= 0).all()
+        model.update(X[first : first + 13])
+    shares = pd.concat(inside).mean(axis=1)
+    assert (abs(shares.groupby(shares.index.hour // 6).mean() - 0.8) < 0.07).all()
+
+
 def test_the_recipe_on_real_cells_is_calibrated_and_its_means_add_up():
     read_table(bench_capacity.SETS["lte_cells"])
     past, new = bench_capacity.split("lte_cells")
