@@ -151,7 +151,9 @@ def with_network_events(alarms: Array, n_sites: int, quiet: int) -> pd.DataFrame
     return table.sort_values("start", kind="stable", ignore_index=True)
 
 
-def with_shift(watch: Watch, shift: tuple[int, int, int, int, float], quiet: int) -> Watch:
+def with_shift(
+    watch: Watch, shift: tuple[int, int, int, int, float], quiet: int, cycle: int
+) -> Watch:
     """The surges, drops and faults that a shift began with were all that one event."""
     alarm, closed, events = np.array([shift], ALARM), watch["closed"], watch["open"].copy()
 
@@ -161,7 +163,10 @@ def with_shift(watch: Watch, shift: tuple[int, int, int, int, float], quiet: int
         return is_its & (np.isin(alarms["kind"], (SURGE, DROP)) | is_level)
 
     is_same = (closed["site"] == alarm["site"]) & (closed["kind"] == SHIFT)
-    is_same &= (closed["end"] >= alarm["start"]) & (closed["size"] * alarm["size"] > 0)
+    is_same &= (abs(closed["start"] - alarm["start"]) <= cycle) & (
+        closed["size"] * alarm["size"] > 0
+    )
+    alarm["size"] += closed["size"][is_same].sum()  # this one was measured from the other's level
     alarm["start"] = closed["start"][is_same].min(initial=alarm["start"][0])
     closed = closed[~is_same]
     events["kind"][are_part(events)] = NONE

@@ -1,5 +1,7 @@
 """Fitting a feed's models again, and what is normal, on its window without the faults."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
@@ -28,7 +30,7 @@ def sound_rows(
     values = rows_of(window, start, feed["n_seen"], len(feed["labels"]), sites)
     alarms = al.all_alarms(feed["watch"])
     alarms = alarms[(alarms["kind"] <= al.OUTAGE) & (alarms["end"] >= start)]
-    columns = alarms["site"] if sites is None else pd.Index(sites).get_indexer(alarms["site"])
+    columns = _columns_of(alarms, sites)
     for alarm, column in zip(alarms[columns >= 0], columns[columns >= 0], strict=True):
         cells = values[max(alarm["start"] - start, 0) : alarm["end"] + 1 - start, column]
         lasts = alarm["end"] - alarm["start"] >= cycle / 2 and (abs(np.diff(cells)) > 0).any()
@@ -37,15 +39,29 @@ def sound_rows(
     return values
 
 
+def levelled_rows(
+    settings: Settings, feed: Feed, window: Window, length: int, sites: Array | None = None
+) -> Array:
+    """The sound rows, with those before each shift brought to the level after it."""
+    values, first = sound_rows(settings, feed, window, length, sites), feed["n_seen"] - length
+    alarms = al.all_alarms(feed["watch"])
+    shifts = alarms[(alarms["kind"] == al.SHIFT) & (alarms["start"] > first)]
+    columns = _columns_of(shifts, sites)
+    for column in np.unique(columns[columns >= 0]):
+        series, starts = values[:, column], shifts["start"][columns == column] - first
+        for start, stop in pairwise([*starts, length]):
+            series[:start] = changes.at_new_level(series, start, stop, settings["cycle"])
+    return values
+
+
+def _columns_of(alarms: Array, sites: Array | None) -> Array:
+    return alarms["site"] if sites is None else pd.Index(sites).get_indexer(alarms["site"])
+
+
 def refitted(settings: Settings, before: Feed, window: Window, due: list[int]) -> Feed:
     feed, now, cycle = before.copy(), before["n_seen"], settings["cycle"]
-    values = sound_rows(settings, feed, window, min(settings["window"], now))
-    first, alarms = now - len(values), al.all_alarms(feed["watch"])
-    shifts = alarms[(alarms["kind"] == al.SHIFT) & (alarms["start"] > first)]
-    for site in np.unique(shifts["site"]):
-        starts = shifts["start"][shifts["site"] == site] - first
-        for start, stop in zip(starts, [*starts[1:], len(values)], strict=True):
-            values[:start, site] = changes.at_new_level(values[:, site], start, stop, cycle)
+    values = levelled_rows(settings, feed, window, min(settings["window"], now))
+    first = now - len(values)
     groups, founders = list(feed["groups"]), feed["groups"][0]["sites"]
     is_gone = np.isnan(values).all(axis=0)
     values[:, is_gone] = np.nan_to_num(feed["norms"]["level"][is_gone])

@@ -25,7 +25,14 @@ from skspacetime.live._feed import (
     quiet_rows,
     without_model,
 )
-from skspacetime.live._refits import JOINS_AFTER, have_enough, refitted, relearned, sound_rows
+from skspacetime.live._refits import (
+    JOINS_AFTER,
+    have_enough,
+    levelled_rows,
+    refitted,
+    relearned,
+    sound_rows,
+)
 from skspacetime.live._window import Window, rows_of
 
 _RESTS_FOR = 2  # cycles between refits
@@ -119,16 +126,18 @@ def _note_changes(settings: Settings, feed: Feed, window: Window) -> None:
     if not (sites := np.flatnonzero((moves != 0) | irregular)).size:
         return
     length = len(feed["past"]) * cycle
-    recent = sound_rows(settings, feed, window, length, sites)
+    recent = levelled_rows(settings, feed, window, length, sites)
     for site, series in zip(sites.tolist(), recent.T, strict=True):
         onset: int | None = length - changes.JUDGED * cycle
         if moves[site]:
             onset = changes.onset(changes.damped(series, feed["scale"][site]), moves[site], cycle)
         if onset is None:
             continue
-        start, earlier = now - length + onset, series[:onset, None]
-        size = (column_means(series[onset:, None]) - column_means(earlier))[0]
-        watch = al.with_shift(watch, (start, now - 1, site, al.SHIFT, size), quiet_rows(cycle))
+        start, whole_cycles = now - length + onset, series[onset + -onset % cycle :, None]
+        size = (column_means(whole_cycles) - column_means(series[:onset, None]))[0]
+        watch = al.with_shift(
+            watch, (start, now - 1, site, al.SHIFT, size), quiet_rows(cycle), cycle
+        )
         # Until the refit, the cycles before the change must not be the measure of those after.
         feed["past"][:, :, site] = np.nan
         group = int(site >= len(feed["groups"][0]["sites"]))

@@ -181,3 +181,15 @@ def test_what_covariates_explain_raises_no_alarm(exog):
         assert (abs(errors).mean() < [8, 8, 8, 25]).all()
     with pytest.raises(ValueError, match="lacks the covariates"):
         live.update(data[-24:][[*SITES]])
+
+
+@pytest.mark.parametrize(("first", "second"), [(3, 0.6), (0.4, 1.6), (1.5, 1.5)])
+def test_a_shift_after_another_has_its_own_start_and_size(fitted, first, second):
+    data, starts = feed(22), N_FITTED + np.array([30, 270])
+    data.iloc[starts[0] :, 0] *= first
+    data.iloc[starts[1] :, 0] *= second
+    shifts = forked(fitted).update(data[N_FITTED:]).alarms_.query("kind == 'shift'")
+    assert list(shifts["site"]) == ["a", "a"]
+    assert abs(data.index.get_indexer(shifts["start"]) - starts).max() <= 3
+    sizes = [100 * (first - 1), 100 * first * (second - 1)]
+    assert list(shifts["size"]) == pytest.approx(sizes, rel=0.15)
