@@ -4,6 +4,7 @@ As each block of new rows begins, its interval is noted. How far the last blocks
 theirs sets the factors for the far leads of all sites, and for each quarter of the day.
 """
 
+from itertools import cycle
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -26,8 +27,8 @@ class FarLeads(TypedDict):
     first: int  # the position of the first row after training
     block: int  # the one that the last row is in
     last_observed: int  # that row's position
-    # (blocks up to that one, each coverage and then the first in each part of the day): the values
-    # beyond each factor, and all
+    # (blocks up to that one, coverages in the whole day and then in each part): the values beyond
+    # each factor, and all
     misses: Array
     period: NotRequired[int]  # if the day has parts
     band: Array | None  # the centre and each coverage's bounds, for the rows of that block
@@ -38,7 +39,9 @@ def watch_far_leads(first: int, horizon: int, period: int) -> FarLeads | None:
     if 2 * _FROM * horizon > BLOCK_ROWS:
         return None
     n_parts = _DAY_PARTS * (period >= BLOCK_ROWS)
-    misses = np.zeros((REMEMBERED + 1, len(COVERAGES) + n_parts, len(_FACTORS) + 1), np.float32)
+    misses = np.zeros(
+        (REMEMBERED + 1, len(COVERAGES) * (1 + n_parts), len(_FACTORS) + 1), np.float32
+    )
     far = FarLeads(first=first, block=-1, last_observed=first - 1, misses=misses, band=None)
     return far | {"period": period} if n_parts else far
 
@@ -72,8 +75,8 @@ def judged(far: FarLeads, positions: Array, clock: Array, values: Array, horizon
     reach = np.where(errors > 0, upper - band[0], band[0] - lower)
     overshoots = np.where(upper > lower, safe_divide(abs(errors), reach), np.nan)
     overshoots[:, np.isnan(errors)] = np.nan
-    parts = _parts_of(far, clock[is_far])
-    by_part = (overshoots[0, parts == part] for part in range(misses.shape[1] - len(COVERAGES)))
+    parts, n_parts = _parts_of(far, clock[is_far]), misses.shape[1] // len(COVERAGES) - 1
+    by_part = (some for part in range(n_parts) for some in overshoots[:, parts == part])
     for counts, some in zip(misses[-1], (*overshoots, *by_part), strict=True):
         ranked = np.sort(some[~np.isnan(some)])
         counts += len(ranked) - np.r_[np.searchsorted(ranked, _FACTORS * (1 + 1e-9)), 0]
@@ -83,15 +86,16 @@ def judged(far: FarLeads, positions: Array, clock: Array, values: Array, horizon
 def far_factors(far: FarLeads, clock: Array, horizon: int) -> tuple[Array, Array]:
     """As columns by lead: the further factor for the first coverage, and the one for all."""
     misses = far["misses"][:-1].astype(float).swapaxes(0, 1)
-    n_blocks = (misses[..., -1] > 0).sum(axis=1)
-    dues = np.r_[COVERAGES, [COVERAGES[0]] * (len(misses) - len(COVERAGES))]
-    wanted = np.array(list(map(_right_shift, misses.sum(axis=1), dues)))
-    shifts = wanted * n_blocks / (n_blocks + _PRIOR_BLOCKS)
-    core, outer = np.maximum(shifts, _NARROWING * shifts)[: len(COVERAGES)]
-    by_part = (wanted - wanted[0]) * n_blocks / (n_blocks + _PRIOR_PART_BLOCKS)
-    for_all = outer + (by_part[len(COVERAGES) + _parts_of(far, clock)] if "period" in far else 0)
+    n_blocks = (misses[..., -1] > 0).sum(axis=1).reshape(-1, len(COVERAGES))
+    wanted = np.reshape([*map(_right_shift, misses.sum(axis=1), cycle(COVERAGES))], n_blocks.shape)
+    shifts = wanted[0] * n_blocks[0] / (n_blocks[0] + _PRIOR_BLOCKS)
+    shifts = np.maximum(shifts, _NARROWING * shifts)
+    if "period" in far:
+        by_part = (wanted - wanted[0]) * n_blocks / (n_blocks + _PRIOR_PART_BLOCKS)
+        shifts = shifts + by_part[1 + _parts_of(far, clock)]
     far_off = np.clip(np.log(np.arange(1, len(clock) + 1) / horizon) / np.log(_FULL), 0, 1)
-    return np.exp((core - outer) * far_off)[:, None], np.exp(for_all * far_off)[:, None]
+    core, outer = np.hsplit(np.exp(shifts * far_off[:, None]), len(COVERAGES))
+    return core / outer, outer
 
 
 def _right_shift(counts: Array, coverage: float) -> float:
