@@ -37,9 +37,9 @@ class Examples:
     guesses: Array
 
     def some(self, kept: Array | slice) -> "Examples":
-        return Examples(
-            self.values[:, kept], self.age[kept], self.groups, self.linear, self.guesses
-        )
+        # Indexing would give column order, which every run of the trees would have to copy back.
+        values = self.values.take(np.arange(len(self.age))[kept], axis=1)
+        return Examples(values, self.age[kept], self.groups, self.linear, self.guesses)
 
 
 def examples_of(cases: Cases) -> Examples:
