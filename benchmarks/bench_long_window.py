@@ -30,18 +30,22 @@ def _long_window_seconds() -> float:
     return sum(seconds(partial(model.fit_transform, _noisy(seed)), budget=1) for seed in range(4))
 
 
-def _arpack(series: np.ndarray) -> object:
-    """SciPy's solver on our own products, to our loosest tolerance."""
-    from skspacetime.ssa._solvers import _Gram  # the first release, which runs this file, has none
+def _solver_seconds(seed: int) -> tuple[float, float]:
+    """Ours, and SciPy's on the same products and to our loosest tolerance."""
+    # The first release, which also runs this file, has other names.
+    from skspacetime.ssa._solvers import _Gram, eigenpairs
 
-    gram = LinearOperator((LONG, LONG), _Gram(series[None], LONG).times, dtype=float)
-    return eigsh(gram, 10, tol=2e-6, v0=np.random.default_rng(0).normal(size=LONG))
+    series, start = _noisy(seed)[None], np.random.default_rng(0).normal(size=LONG)
+    gram = LinearOperator((LONG, LONG), _Gram(series, LONG).times, dtype=float)
+    ours = partial(eigenpairs, series, np.array([LONG]), 10)
+    return seconds(ours, budget=1), seconds(partial(eigsh, gram, 10, tol=2e-6, v0=start), budget=1)
 
 
 def run() -> Iterator[Figure]:
-    ours, name = _long_window_seconds(), "SSA(50,000, 10), six of them noise"
-    theirs = sum(seconds(partial(_arpack, _noisy(seed)), budget=1) for seed in range(4))
-    yield Figure(f"{name}, vs SciPy's eigsh", theirs / ours, "x faster", at_least=1)
+    name = "SSA(50,000, 10), six of them noise"
+    ours, theirs = np.sum([_solver_seconds(seed) for seed in range(4)], axis=0)
+    yield Figure(f"{name}, solver vs SciPy's eigsh", theirs / ours, "x faster", at_least=1)
+    ours = _long_window_seconds()
     with tempfile.TemporaryDirectory() as folder:
         root = Path(__file__).parents[1]
         packed = subprocess.check_output(["git", "archive", FIRST_RELEASE, "skspacetime"], cwd=root)

@@ -49,7 +49,10 @@ def read_table(name: str) -> pd.DataFrame:
 
 def seconds(task: Task, budget: float = 1.5, most_runs: int = 30) -> float:
     """The best time of several runs, after one that warms caches and compiled code."""
+    start = time.perf_counter()
     task()
+    if (first := time.perf_counter() - start) > 20:  # warming up matters little to so long a task
+        return first
     times: list[float] = []
     while len(times) < 2 or (sum(times) < budget and len(times) < most_runs):
         start = time.perf_counter()
