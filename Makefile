@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# `dev` installs no bytecode. Unless it is kept on first use, each new process compiles it all again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo dev test lint docs benchmarks test-oldest test-installs
 

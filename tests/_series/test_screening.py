@@ -1,7 +1,6 @@
 """What a running network does to the automatic forecasters."""
 
 import copy
-import os
 import subprocess
 import sys
 import warnings
@@ -206,14 +205,18 @@ def test_in_an_sktime_pipeline_a_lead_does_not_depend_on_the_others():
 
 @pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
 def test_a_full_or_damaged_cache_costs_only_a_compile(tmp_path):
-    def fit(preamble=""):
-        code = "from skspacetime import SeasonalStandardizer as S; S(2, halflife=2).fit([1, 2] * 9)"
-        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"}
-        return subprocess.run([sys.executable, "-c", preamble + code], env=env).returncode
+    (tmp_path / "twice.py").write_text(
+        "from skspacetime._core.jit import kernel\n@kernel()\ndef f(x):\n    return 2 * x\n"
+    )
 
-    assert fit("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192));") == 0
+    def run(preamble=""):
+        command = [sys.executable, "-B", "-c", preamble + "import twice; assert twice.f(2) == 4"]
+        return subprocess.run(command, cwd=tmp_path).returncode
+
+    assert run("import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096));") == 0
+    assert not list(tmp_path.rglob("*.nbc"))
     next(tmp_path.rglob("*.nbi")).write_bytes(b"damaged")
-    assert fit() == 0
+    assert run() == 0
 
 
 @pytest.mark.parametrize("factor", [100, 4, 0.01])

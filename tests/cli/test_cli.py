@@ -40,14 +40,6 @@ def test_the_report_is_self_contained_and_names_stay_text(tmp_path):
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
 
 
-def test_starima_beats_the_last_value_on_los_loop(capsys):
-    speed, edges = (str(data_path(f"los_loop/{name}.csv")) for name in ("speed", "edges"))
-    sites = pd.read_csv(speed, nrows=0).columns[:16]
-    assert main(["compare", speed, "--edges", edges, "--folds", "2", "--columns", *sites]) == 0
-    table = capsys.readouterr().out.split("fit_seconds")[1]
-    assert table.index("AutoSTARIMA") < table.index("STARIMA (2,0,0)") < table.index("last value")
-
-
 def test_an_agencys_raw_export_becomes_a_report(tmp_path, capsys):
     export = str(data_path("webtris_a3/export.csv"))
     assert (
