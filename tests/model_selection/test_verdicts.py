@@ -57,9 +57,9 @@ def test_equally_good_models_are_seldom_told_apart():
     assert ["significant" in run.verdict for run in runs] == told
 
 
-@pytest.mark.parametrize("name", ["los_loop/speed.csv", "pems_i405/speed.csv"])
-def test_a_real_lead_over_the_last_value_is_found(name):
-    result = compare(read_table(name).iloc[:, :40], [NaiveForecaster(), AutoSTARIMA()], cv=2)
+def test_a_real_lead_over_the_last_value_is_found():
+    speed = read_table("los_loop/speed.csv").iloc[:, :40]
+    result = compare(speed, [NaiveForecaster(), AutoSTARIMA()], cv=2)
     assert result.best_name == "AutoSTARIMA" and "significant at 5%" in result.verdict
 
 

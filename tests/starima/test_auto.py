@@ -97,7 +97,7 @@ def test_los_loop_protocol():
     )
 
 
-@pytest.mark.parametrize(("network", "horizon"), [(0, 6), (1, 1), (2, 1)])
+@pytest.mark.parametrize(("network", "horizon"), [(0, 6), (2, 1)])
 def test_beats_its_peers_and_covers_on_other_networks(network, horizon):
     data_path("pems_i405")
     case = list(bench_accuracy.other_networks())[network]

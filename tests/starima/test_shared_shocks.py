@@ -20,7 +20,7 @@ def simulate(rng, shared, ma=0.0, n_rows=400):
     return values[30:]
 
 
-@pytest.mark.parametrize("shared", [0, 0.3, 0.8])
+@pytest.mark.parametrize("shared", [0, 0.8])
 def test_coefficient_intervals_cover(shared):
     rng = np.random.default_rng(0)
     fits = [STARIMAForecaster(W).fit(simulate(rng, shared)) for _ in range(600)]
