@@ -161,6 +161,7 @@ def _read_groups(groups: Any, sites: list[Any]) -> tuple[list[Any], sparse.csr_a
     places = _places(named, sites, "groups")
     rows = np.repeat(np.arange(len(listed)), [len(own) for own in listed.values()])
     members = sparse.csr_array((np.ones(len(rows)), (rows, places)), (len(listed), len(sites)))
+    members.sum_duplicates()  # SciPy 1.13.0 leaves them apart
     members.data[:] = 1  # a site that is named twice counts once
     return list(listed), members
 

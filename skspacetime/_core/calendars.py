@@ -41,9 +41,10 @@ def uneven_offset(index: pd.DatetimeIndex) -> pd.DateOffset | None:
 def _guess(index: pd.DatetimeIndex) -> pd.DateOffset | None:
     """Of the offsets that all rows are on, the one that leaves the fewest gaps."""
     month, day = (name[:3].upper() for name in (index[0].month_name(), index[0].day_name()))
-    names = [*_USUAL, f"LWOM-{day}", f"WOM-{min((index[0].day + 6) // 7, 4)}{day}"]
+    names = [*_USUAL, f"WOM-{min((index[0].day + 6) // 7, 4)}{day}"]
     names += [f"{kind}{end}-{month}" for kind in ("Q", "Y", "BQ", "BY") for end in "SE"]
     candidates = [to_offset(name) for name in [index.inferred_freq, *names] if name]
+    candidates.append(offsets.LastWeekOfMonth(weekday=index[0].weekday()))  # unnamed in pandas 2.2
     fitting = [offset for offset in candidates if all(map(offset.is_on_offset, index))]
     return min(
         fitting, key=lambda at: len(pd.date_range(index[0], index[-1], freq=at)), default=None
@@ -52,7 +53,8 @@ def _guess(index: pd.DatetimeIndex) -> pd.DateOffset | None:
 
 def at_offsets(first: pd.Timestamp, offset: pd.DateOffset, start: int, length: int) -> pd.Index:
     start_time = first + start * offset if start else first
-    return pd.date_range(start_time, periods=length, freq=offset, unit=first.unit)
+    # For one period, pandas 2.2 multiplies the offset by zero, which some refuse.
+    return pd.date_range(start_time, periods=max(length, 2), freq=offset, unit=first.unit)[:length]
 
 
 def count_offsets(first: pd.Timestamp, offset: pd.DateOffset, index: pd.DatetimeIndex) -> Array:

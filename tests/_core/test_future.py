@@ -13,6 +13,7 @@ from tests.contract.estimators import FORECASTERS_ON_A_GRID, fitted, name_of, tr
 from tests.real_data import read_table
 
 OFFSETS = "B bh W-WED 2W SMS SME MS ME BMS BME CBMS QS BQE YS BYS WOM-2TUE LWOM-FRI"
+UNNAMED = {"LWOM-FRI": pd.offsets.LastWeekOfMonth(weekday=4)}  # in pandas 2.2
 
 
 @pytest.mark.parametrize(
@@ -22,7 +23,7 @@ OFFSETS = "B bh W-WED 2W SMS SME MS ME BMS BME CBMS QS BQE YS BYS WOM-2TUE LWOM-
 )
 def test_every_offset_goes_on_as_pandas_does(offset, has_gap):
     kept = np.r_[:20, 22:38] if has_gap else slice(None)
-    times = pd.date_range("2001-01-01", periods=44, freq=offset)
+    times = pd.date_range("2001-01-01", periods=44, freq=UNNAMED.get(offset, offset))
     X = pd.Series(np.arange(38.0), times[:38]).iloc[kept]
     model = sk.NaiveForecaster().fit(X).update(pd.Series([38.0, 39], times[38:40]))
     if offset[-2:] != "bh":  # five days do not show the weekend
