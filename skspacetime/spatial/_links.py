@@ -29,6 +29,7 @@ def link_matrix(
     data = np.ones(len(targets)) if values is None else values
     keep = (targets != sources) & (data != 0)
     links = sparse.csr_array((data[keep], (targets[keep], sources[keep])), shape=(n_sites, n_sites))
+    links.sum_duplicates()  # SciPy 1.13.0 leaves them apart
     if values is None:
         links.data[:] = 1.0
     return links
