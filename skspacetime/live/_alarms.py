@@ -163,9 +163,8 @@ def with_shift(
         return is_its & (np.isin(alarms["kind"], (SURGE, DROP)) | is_level)
 
     is_same = (closed["site"] == alarm["site"]) & (closed["kind"] == SHIFT)
-    is_same &= (abs(closed["start"] - alarm["start"]) <= cycle) & (
-        closed["size"] * alarm["size"] > 0
-    )
+    is_same &= abs(closed["start"] - alarm["start"]) <= cycle
+    is_same &= closed["size"] * alarm["size"] > 0
     alarm["size"] += closed["size"][is_same].sum()  # this one was measured from the other's level
     alarm["start"] = closed["start"][is_same].min(initial=alarm["start"][0])
     closed = closed[~is_same]

@@ -59,7 +59,7 @@ def assert_same(answer, expected):
 
 
 @pytest.mark.parametrize("kind", CONTAINERS)
-@settings(max_examples=3)
+@settings(max_examples=6)
 @given(st.sampled_from(MODELS), st.integers(0, 999), st.sampled_from([None, "Asia/Kolkata"]))
 def test_every_container_gives_the_same_answers_in_kind(kind, model, seed, zone):
     rng, dress = np.random.default_rng(seed), CONTAINERS[kind]
