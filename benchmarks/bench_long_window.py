@@ -25,9 +25,15 @@ def _noisy(seed: int) -> np.ndarray:
     return np.sin(angles / 24) + np.sin(angles / 168) / 2 + noise
 
 
-def _long_window_seconds() -> float:
+def _long_window_seconds() -> list[float]:
     model = SSATransformer(LONG, 10, causal=False)
-    return sum(seconds(partial(model.fit_transform, _noisy(seed)), budget=1) for seed in range(4))
+    return [seconds(partial(model.fit_transform, _noisy(seed)), budget=1) for seed in range(4)]
+
+
+def _seconds_in(folder: str | Path) -> list[float]:
+    code = f"import {__name__} as bench; print(*bench._long_window_seconds())"
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=folder)
+    return [float(each) for each in printed.split()]
 
 
 def _solver_seconds(seed: int) -> tuple[float, float]:
@@ -45,12 +51,12 @@ def run() -> Iterator[Figure]:
     name = "SSA(50,000, 10), six of them noise"
     ours, theirs = np.sum([_solver_seconds(seed) for seed in range(4)], axis=0)
     yield Figure(f"{name}, solver vs SciPy's eigsh", theirs / ours, "x faster", at_least=1)
-    ours = _long_window_seconds()
     with tempfile.TemporaryDirectory() as folder:
         root = Path(__file__).parents[1]
         packed = subprocess.check_output(["git", "archive", FIRST_RELEASE, "skspacetime"], cwd=root)
         subprocess.run(["tar", "-x"], input=packed, cwd=folder, check=True)
         shutil.copytree(root / "benchmarks", Path(folder, "benchmarks"))
-        code = f"import {__name__} as bench; print(bench._long_window_seconds())"
-        theirs = float(subprocess.check_output([sys.executable, "-c", code], cwd=folder))
+        # By turns, since a shared machine's speed drifts.
+        rounds = [[_seconds_in(root), _seconds_in(folder)] for _ in range(3)]
+    ours, theirs = np.min(rounds, axis=0).sum(axis=1)
     yield Figure(f"{name}, vs the first release", theirs / ours, "x faster", at_least=2.5)

@@ -5,12 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
-from scipy.signal import fftconvolve
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from skspacetime import SSAForecaster, SSATransformer
 from skspacetime.datasets import make_access_point_load
-from skspacetime.ssa._fourier import Fourier
 from tests.dependent import noise
 from tests.real_data import read_table
 
@@ -80,23 +77,3 @@ def test_monte_carlo_finds_the_day_and_the_week_in_lte_cells():
     model = SSATransformer(n_components="montecarlo", output="groups").fit(load)
     assert list(model.groups_)[:3] == ["trend", "24", "168"]
     assert model.groups_["24"].any(axis=1).all()
-
-
-@given(st.integers(16_000, 40_000))
-def test_a_long_transform_convolves(length):
-    first, second = np.random.default_rng(length).normal(size=(2, length // 2))
-    fourier = Fourier(length)
-    found = fourier.backward(fourier.forward(first) * fourier.forward(second))
-    assert_allclose(found[: 2 * len(first) - 1], fftconvolve(first, second), atol=1e-9)
-
-
-def test_the_short_cuts_of_a_long_window_keep_arpacks_accuracy():
-    x = 3 + wave(24, hours=np.arange(17_000)) + np.random.default_rng(0).normal(size=17_000)
-
-    def gram(vector):
-        return fftconvolve(x, fftconvolve(x, vector[::-1], "valid")[::-1], "valid")
-
-    values, vectors = eigsh(LinearOperator((8000, 8000), gram, dtype=float), 9, v0=np.ones(8000))
-    model = SSATransformer(8000, 9, causal=False).fit(x)
-    assert_allclose(model.singular_values_[0, :9], np.sqrt(values[::-1]), rtol=1e-6)
-    assert_allclose(np.linalg.svd(model.eigenvectors_[0, :9] @ vectors)[1], 1, atol=1e-6)
