@@ -13,6 +13,9 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 Task = Callable[[], object]
 
+_TURNS = 5
+_LONG_TASK = 20  # seconds
+
 
 @dataclass
 class Figure:
@@ -49,16 +52,28 @@ def read_table(name: str) -> pd.DataFrame:
 
 def seconds(task: Task, budget: float = 1.5, most_runs: int = 30) -> float:
     """The best time of several runs, after one that warms caches and compiled code."""
+    return seconds_by_turns([task], budget, most_runs)[0]
+
+
+def seconds_by_turns(tasks: list[Task], budget: float = 1.5, most_runs: int = 30) -> list[float]:
+    """Likewise for each task. They take turns, since a shared machine's speed drifts."""
+    firsts = [_timed(task) for task in tasks]
+    # Warming up matters little to a long task.
+    times = [[first] if first > _LONG_TASK else [] for first in firsts]
+    for turn in range(1, _TURNS + 1):
+        for task, first, own in zip(tasks, firsts, times, strict=True):
+            share = turn / _TURNS
+            while first <= _LONG_TASK and (
+                len(own) < 2 * share or (sum(own) < share * budget and len(own) < share * most_runs)
+            ):
+                own.append(_timed(task))
+    return [min(own) for own in times]
+
+
+def _timed(task: Task) -> float:
     start = time.perf_counter()
     task()
-    if (first := time.perf_counter() - start) > 20:  # warming up matters little to so long a task
-        return first
-    times: list[float] = []
-    while len(times) < 2 or (sum(times) < budget and len(times) < most_runs):
-        start = time.perf_counter()
-        task()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return time.perf_counter() - start
 
 
 def peak_megabytes(task: Task) -> float:
@@ -73,14 +88,14 @@ def peak_megabytes(task: Task) -> float:
 
 def speed_up(name: str, ours: Task, peer: Task, at_least: float | None = None) -> Figure:
     """How many times faster we are than a peer."""
-    our_time, peer_time = seconds(ours), seconds(peer)
+    our_time, peer_time = seconds_by_turns([ours, peer], 3, 100)
     detail = _detail(our_time, peer_time, ours)
     return Figure(name, peer_time / our_time, "x faster", at_least=at_least, detail=detail)
 
 
 def cost(name: str, ours: Task, yardstick: Task, at_most: float | None = None) -> Figure:
     """How many runs of a yardstick our task costs."""
-    our_time, unit_time = seconds(ours), seconds(yardstick)
+    our_time, unit_time = seconds_by_turns([ours, yardstick])
     detail = _detail(our_time, unit_time, ours)
     return Figure(name, our_time / unit_time, "x", at_most=at_most, detail=detail)
 

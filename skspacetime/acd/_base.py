@@ -194,7 +194,8 @@ class DurationForecaster(CalibratedForecaster):
     def _record(self, model: Model, final: Likelihood, slots: Array) -> None:
         events, n_regimes = final.sample.events, len(model.coef)
         values = self._estimates_[:, 0].copy()
-        coef, effect, shapes = np.split(values, np.cumsum([model.coef.size, model.effect.size]))
+        first, second = model.coef.size, model.coef.size + model.effect.size
+        coef, effect, shapes = values[:first], values[first:second], values[second:]
         named = len(self._layout_["exog_names"])
         self.exog_coef_, self.exog_mean_ = effect[:named], model.exog_mean[:named].copy()
         by_regime = coef.reshape(n_regimes, -1), shapes.reshape(model.log_shapes.shape)

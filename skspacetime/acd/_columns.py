@@ -130,7 +130,9 @@ def find_layout(table: Table, censored: Any, exog: Any, harmonics: int) -> Layou
         exog=within[columns[:, : len(entries)]],
         exog_names=[str(entry if np.isscalar(entry) else entry[0]) for entry in named],
         harmonics=harmonics,
-        hours=np.unique(np.round(seen[~np.isnan(seen)] / _QUARTER) * _QUARTER % 24),
+        hours=np.unique(np.round(seen[~np.isnan(seen)] / _QUARTER) * _QUARTER % 24)
+        if harmonics
+        else seen,
     )
 
 

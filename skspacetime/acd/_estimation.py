@@ -1,6 +1,7 @@
 """Maximum likelihood: starting values, bounds and standard errors."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -167,12 +168,12 @@ def _is_trend(model: Model) -> bool:
 
 def _with_parameters(template: Model, values: Array) -> Model:
     first, second = template.coef.size, template.coef.size + template.effect.size
-    return replace(
-        template,
-        coef=values[:first].reshape(template.coef.shape),
-        effect=values[first:second],
-        log_shapes=values[second:].reshape(template.log_shapes.shape),
-    )
+    moved: dict[str, Any] = {
+        "coef": values[:first].reshape(template.coef.shape),
+        "effect": values[first:second],
+        "log_shapes": values[second:].reshape(template.log_shapes.shape),
+    }
+    return Model(**vars(template) | moved)  # several times as quick as replace
 
 
 def _mixing(model: Model) -> Array:

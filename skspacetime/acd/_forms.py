@@ -26,7 +26,7 @@ class Linear:
         return expected
 
     def persistence(self, alpha: Array, beta: Array) -> Array:
-        return np.hstack([alpha, beta]).sum(axis=1)
+        return alpha.sum(axis=1) + beta.sum(axis=1)
 
     def start(self, alpha: float, beta: float, mean_log: float, q: int) -> tuple[float, ...]:
         """The ω, α and β that act like this α and β of the linear form."""

@@ -53,7 +53,8 @@ class Model:
 
     @property
     def persistence(self) -> Array:
-        return self.form.persistence(*np.hsplit(self.coef[:, 1:], [self.order[0]]))
+        first_beta = 1 + self.order[0]
+        return self.form.persistence(self.coef[:, 1:first_beta], self.coef[:, first_beta:])
 
     def standardize(self, exog: Array) -> Array:
         """Covariates along the last axis; a missing one counts as its mean."""

@@ -3,8 +3,6 @@
 import warnings
 from typing import Any
 
-import numpy as np
-
 from skspacetime._core.params import check_choice
 from skspacetime._core.typing import Array
 from skspacetime.acd._distributions import FAMILIES
@@ -125,7 +123,7 @@ class ACDRegressor(DurationModel):
 
     def _publish(self, model: Model, coef: Array, shapes: Array, regime: Array) -> int:
         self.omega_ = float(coef[0, 0])
-        self.alpha_, self.beta_ = np.split(coef[0, 1:], [model.order[0]])
+        self.alpha_, self.beta_ = coef[0, 1 : 1 + model.order[0]], coef[0, 1 + model.order[0] :]
         self.shape_ = shapes[0] if shapes.size > 1 else float(shapes.prod())
         self.persistence_ = float(model.persistence[0])
         if self.persistence_ >= 1:

@@ -114,7 +114,7 @@ def _first_order_sums(sample: Sample, terms: list[Term], coefs: Array, weights: 
     links = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
     for start in rows[::chunk]:
         span = slice(start, min(start + chunk, n_rows))
-        first_order_channels(sample.values[span] - sample.centre, *links, coefs, state, channels)
+        first_order_channels(sample.values[span], sample.centre, *links, coefs, state, channels)
         sums.add(channels, np.arange(5) * channels.shape[1], span)
     return sums
 

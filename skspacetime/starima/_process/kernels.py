@@ -119,7 +119,8 @@ def undo_moving_average(
 
 @kernel(writes=("state", "channels"))
 def first_order_channels(
-    series: Array,
+    values: Array,
+    centre: Array,
     indptr: Array,
     columns: Array,
     data: Array,
@@ -134,9 +135,9 @@ def first_order_channels(
     inverse MA filter. Once the start is forgotten, the error follows from the filtered values too,
     and W is needed for only two of the four.
     """
-    n_sites, lagged, is_settled = series.shape[1], np.empty(state.shape), False
+    n_sites, lagged, is_settled = len(centre), np.empty(state.shape), False
     own_ar, near_ar, own_ma, near_ma = coefs[0], coefs[1], coefs[2], coefs[3]
-    for t in range(series.shape[0]):
+    for t in range(len(values)):
         for first in range(2 * is_settled, 4, 2):
             k, one, other = np.uint64(0), state[first], state[first + 1]
             for site in range(n_sites):
@@ -148,20 +149,33 @@ def first_order_channels(
                     b += weight * other[source]
                     k += np.uint64(1)
                 lagged[first, site], lagged[first + 1, site] = a, b
-        n_unsettled = 0
+        # Short loops, since one with many arrays is not vectorised.
+        cell, n_unsettled = t * n_sites, 0
+        for channel in range(4):
+            row, copy = (
+                (lagged if channel % 2 else state)[2 + channel // 2],
+                channels[channel, cell:],
+            )
+            for site in range(n_sites):
+                copy[site] = row[site]
+        errors = channels[4, cell:]
         for site in range(n_sites):
-            cell, value = np.uint64(t * n_sites + site), series[t, site]
-            filtered = value - own_ma * state[2, site] - near_ma * lagged[2, site]
-            error = short_cut = filtered - own_ar * state[2, site] - near_ar * lagged[2, site]
-            if not is_settled:
-                error = value - own_ar * state[0, site] - near_ar * lagged[0, site]
-                error -= own_ma * state[1, site] + near_ma * lagged[1, site]
-                n_unsettled += abs(error - short_cut) > _SETTLED * abs(filtered)
-            channels[0, cell], channels[1, cell] = state[2, site], lagged[2, site]
-            channels[2, cell], channels[3, cell] = state[3, site], lagged[3, site]
-            channels[4, cell] = error
-            state[0, site], state[1, site], state[2, site] = value, error, filtered
-            state[3, site] = error - own_ma * state[3, site] - near_ma * lagged[3, site]
+            own, near = state[2, site], lagged[2, site]
+            state[2, site] = filtered = (
+                values[t, site] - centre[site] - own_ma * own - near_ma * near
+            )
+            errors[site] = filtered - own_ar * own - near_ar * near
+        for site in range(0 if is_settled else n_sites):
+            error = (
+                values[t, site] - centre[site] - own_ar * state[0, site] - near_ar * lagged[0, site]
+            )
+            error -= own_ma * state[1, site] + near_ma * lagged[1, site]
+            n_unsettled += abs(error - errors[site]) > _SETTLED * abs(state[2, site])
+            errors[site] = error
+        for site in range(n_sites):
+            state[0, site], state[1, site] = values[t, site] - centre[site], errors[site]
+        for site in range(n_sites):
+            state[3, site] = errors[site] - own_ma * state[3, site] - near_ma * lagged[3, site]
         is_settled = not n_unsettled
 
 
@@ -173,8 +187,26 @@ def add_products(cells: Array, starts: Array, n_cells: int, weights: Array, sums
     """
     lanes, tile = sums.shape[1], 256
     left = np.empty(tile)
+    # Without weights, four rows of lanes go into the sums at once, which saves most of the stores.
+    n_quick = 0 if len(weights) else n_cells - n_cells % (4 * lanes)
+    second, third, fourth = np.uint64(lanes), np.uint64(2 * lanes), np.uint64(3 * lanes)
     for lane in range(0, lanes, tile):
-        for cell in range(lane, n_cells, lanes):
+        for cell in range(lane, n_quick, 4 * lanes):
+            pair = 0
+            for i in range(len(starts)):
+                for j in range(i + 1):
+                    x, y, total = (
+                        cells[starts[i] + cell :],
+                        cells[starts[j] + cell :],
+                        sums[pair, lane:],
+                    )
+                    for at in range(np.uint64(min(tile, lanes - lane))):
+                        half = x[at] * y[at] + x[second + at] * y[second + at]
+                        total[at] += half + (
+                            x[third + at] * y[third + at] + x[fourth + at] * y[fourth + at]
+                        )
+                    pair += 1
+        for cell in range(n_quick + lane, n_cells, lanes):
             length = min(tile, lanes - lane, n_cells - cell)
             pair, weight = 0, weights[cell:]
             for i in range(len(starts)):
