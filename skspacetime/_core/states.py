@@ -10,3 +10,6 @@ from skspacetime._core.typing import Array
 SitesFirst: TypeAlias = Annotated[Array, 0]
 SitesLast: TypeAlias = Annotated[Array, -1]
 """The axis may run through the sites more than once, as for their values and then their errors."""
+
+REBUILT = "rebuilt"
+"""Marks a dictionary that only saves work. It is emptied when the sites change."""

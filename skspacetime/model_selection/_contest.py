@@ -162,7 +162,14 @@ def hold_contest(
     # A censored duration says little of whether an interval held it.
     coverages = () if for_blend or durations else COVERAGES
     plan = Plan(
-        horizon, deadline, given, scoring == LOG_LIKELIHOOD, reach, coverages, scoring == "crps"
+        horizon,
+        deadline,
+        given,
+        scoring == LOG_LIKELIHOOD,
+        reach,
+        coverages,
+        scoring == "crps",
+        for_blend,
     )
     runs, failures = run_all(models, frame, folds, plan, n_jobs, progress)
     if not runs:

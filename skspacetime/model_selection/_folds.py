@@ -37,6 +37,7 @@ from skspacetime._core.typing import Array
 from skspacetime._core.unwrapping import is_frozen, unwrap
 from skspacetime._series.holdout import seed_late_sites
 from skspacetime.compose import SktimeForecaster
+from skspacetime.exceptions import DataWarning
 
 Fold = tuple[Array, Array]
 
@@ -63,6 +64,7 @@ class Plan:
     reach: int = 0  # also forecast this many steps, from several origins
     coverages: tuple[float, ...] = ()  # of intervals to check
     crps: bool = False
+    is_quiet: bool = False  # about the data, as when the chosen models are then fitted on them all
 
 
 @dataclass(frozen=True)
@@ -209,7 +211,8 @@ def _attempt(
     if time.time() > plan.deadline and not is_first:
         return OUT_OF_TIME
     try:
-        return run_fold(model, frame, fold, plan, plan.probe and is_first_fold)
+        with own_warning_filters(**({"category": DataWarning} if plan.is_quiet else {})):
+            return run_fold(model, frame, fold, plan, plan.probe and is_first_fold)
     except Exception as error:  # a candidate's failure, of whatever kind, is a result
         return describe_error(error)
 

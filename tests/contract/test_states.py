@@ -3,9 +3,12 @@ from typing import get_type_hints, is_typeddict
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sktime.forecasting.naive import NaiveForecaster as SktimeNaive
 
 from skspacetime import NaiveForecaster, SeasonalStandardizer, SSATransformer
+from skspacetime._core.states import REBUILT
 from skspacetime._series.screen import Screening
+from skspacetime.compose import SktimeForecaster
 from tests.contract.estimators import FORGETFUL, fitted, name_of, traffic
 
 X = traffic()[:, [0, 1, 2, 0, 1, 2, 0]] * np.arange(1, 8)
@@ -23,6 +26,9 @@ def take_sites(kind, state, n_sites, kept):
         if is_typeddict(hint):
             taken[name] = take_sites(hint, state[name], n_sites, kept)
         for axis in getattr(hint, "__metadata__", ()):
+            if axis == REBUILT:
+                taken[name] = {}
+                continue
             starts = np.arange(0, state[name].shape[axis], n_sites)
             taken[name] = state[name].take(np.add.outer(starts, kept).ravel(), axis)
     return taken
@@ -49,6 +55,14 @@ def test_taking_sites_gives_the_state_of_those_sites_alone(model):
     taken = take_sites(whole._state_type, whole._state_, 7, kept)
     for ours, theirs in zip(arrays(taken), arrays(fitted(model, X[:, kept])._state_), strict=True):
         assert_allclose(ours, theirs)
+
+
+def test_an_sktime_wrapper_answers_for_the_sites_taken_from_its_state():
+    kept, model = np.array([5, 1]), SktimeForecaster(SktimeNaive("mean", window_length=5))
+    whole, part = fitted(model, X[:-9]).update(X[-9:]), fitted(model, X[:-9, kept])
+    part.update(np.zeros((9, 2)))
+    part._state_ = take_sites(whole._state_type, whole._state_, 7, kept)
+    assert_allclose(part.forecast(1)[0], X[-5:, kept].mean(axis=0))
 
 
 def test_so_it_does_for_the_screen():

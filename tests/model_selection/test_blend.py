@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,16 @@ def test_a_large_network_is_judged_on_linked_patches(monkeypatch):
     model = AutoForecaster(square_weights(4, 4)).fit(X[:-24])
     assert list(model.forecast(24)) == list(X) and len(model.estimators_) <= 2
     assert error(model, X[-24:]).mean() < error(NaiveForecaster(24).fit(X[:-24]), X[-24:]).mean()
+
+
+def test_only_the_chosen_models_warn_about_the_data():
+    load = make_access_point_load(24 * 42, 2, random_state=0)
+    load.iloc[-24 * 9 :, 0] *= 3
+    models = [NaiveForecaster(168, screen_faults=True), NaiveForecaster(24, screen_faults=True)]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        AutoForecaster(models=models).fit(load)
+    assert not [each for each in caught if "fit again" in str(each.message)]
 
 
 def test_compare_ranks_by_crps_and_reports_coverage():

@@ -16,11 +16,11 @@ from skspacetime._core.sampling import spread_evenly
 from skspacetime._core.summary import Summary
 from skspacetime._core.table import column_means
 from skspacetime._core.timeline import clock_at, index_at, is_time
-from skspacetime._core.typing import Array, State
+from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.compose._sktime.calls import Caller, Habits, find_habits, probe_length
-from skspacetime.compose._sktime.rolling import Roller, Track, anchors_of, held_out_from
+from skspacetime.compose._sktime.rolling import Roller, SeenRows, Track, anchors_of, held_out_from
 
 _QUICK_ERRORS = 1000
 _SLOW_ERRORS = 60
@@ -71,7 +71,7 @@ class SktimeForecaster(CalibratedForecaster):
     to_sktime : The other direction.
     """
 
-    _keeps_rows = True
+    _state_type, _keeps_rows = SeenRows, True
     _own_intervals = "auto"
     _most_held_out, _n_origins = 100, 8  # each forecast takes milliseconds
     _dated_: bool
@@ -93,7 +93,7 @@ class SktimeForecaster(CalibratedForecaster):
         self.intervals = intervals
         self.use_dates = use_dates
 
-    def _fit(self, rows: Rows) -> State:
+    def _fit(self, rows: Rows) -> SeenRows:
         self._read_parameters(rows)
         values = rows.values
         self._means_, self._exog_means_ = column_means(values), column_means(rows.exog)
@@ -113,7 +113,7 @@ class SktimeForecaster(CalibratedForecaster):
                 raise
             self._dated_ = True
             tracks = self._first_tracks(state)
-        self._training_: State = {**state, "tracks": {n_rows: tracks}}
+        self._training_: SeenRows = {**state, "tracks": {n_rows: tracks}}
         self._calibration_: dict[str, Any] = {}
 
         fitted = [track for track in tracks if track["model"] is not None]
@@ -126,7 +126,7 @@ class SktimeForecaster(CalibratedForecaster):
         self.follows_updates_ = self._habits_["listens"]
         return self._training_
 
-    def _first_tracks(self, state: State) -> list[Track]:
+    def _first_tracks(self, state: SeenRows) -> list[Track]:
         try:
             return [roller.start(self._n_train_) for roller in self._rollers(state)]
         except ValueError as error:
@@ -149,15 +149,15 @@ class SktimeForecaster(CalibratedForecaster):
         if self._dated_ and not is_time(rows.timeline["template"]):
             raise ValueError("use_dates=True needs X to have timestamps as its index.")
 
-    def _initial_state(self) -> State:
+    def _initial_state(self) -> SeenRows:
         values, exog = np.empty((0, len(self._means_))), np.empty((0, len(self._exog_means_)))
         return {"first": 0, "values": values, "exog": exog, "tracks": {}}
 
-    def _advance(self, state: State, rows: Rows) -> tuple[Array, State]:
+    def _advance(self, state: SeenRows, rows: Rows) -> tuple[Array, SeenRows]:
         answers, after = self._roll(state, rows)
         return answers[0], after
 
-    def _absorb(self, state: State, rows: Rows) -> State:
+    def _absorb(self, state: SeenRows, rows: Rows) -> SeenRows:
         state = self._joined(state, rows)
         n_rows = len(state["values"])
         self._warn_if_deaf(n_rows)
@@ -167,10 +167,10 @@ class SktimeForecaster(CalibratedForecaster):
         kept[anchor] = self._tracks(state, self._rollers(state), anchor, n_rows)
         return {**state, "tracks": kept}
 
-    def _forecast(self, state: State, future: Rows) -> Array:
+    def _forecast(self, state: SeenRows, future: Rows) -> Array:
         return self._path(self._joined(state, future), len(state["values"]), len(future))[0]
 
-    def _predict_bounds(self, state: State, rows: Rows, coverage: float) -> tuple[Array, Array]:
+    def _predict_bounds(self, state: SeenRows, rows: Rows, coverage: float) -> tuple[Array, Array]:
         bounds = np.full((2, *rows.values.shape), np.nan)
         if self._own_bounds_:
             bounds = self._roll(state, rows, coverage)[0]
@@ -179,7 +179,9 @@ class SktimeForecaster(CalibratedForecaster):
             bounds = np.where(np.isnan(bounds), spare, bounds)
         return bounds[0], bounds[1]
 
-    def _forecast_bounds(self, state: State, future: Rows, coverage: float) -> tuple[Array, Array]:
+    def _forecast_bounds(
+        self, state: SeenRows, future: Rows, coverage: float
+    ) -> tuple[Array, Array]:
         steps, bounds = len(future), np.full((2, *future.values.shape), np.nan)
         beyond_its_leads = self._template_.get_tag("requires-fh-in-fit") and steps > self._horizon_
         if self._own_bounds_ and not beyond_its_leads:
@@ -203,7 +205,7 @@ class SktimeForecaster(CalibratedForecaster):
             errors = located.rows.values - self._advance(located.state, located.rows)[0]
             summary.facts["mean absolute error"] = float(column_means(np.abs(errors)).mean())
 
-    def _joined(self, state: State, rows: Rows) -> State:
+    def _joined(self, state: SeenRows, rows: Rows) -> SeenRows:
         """The state with the rows appended, which its models have yet to take in."""
         return {
             "first": rows.start - len(state["values"]),
@@ -212,7 +214,7 @@ class SktimeForecaster(CalibratedForecaster):
             "tracks": state["tracks"],
         }
 
-    def _caller(self, state: State, length: int) -> Caller:
+    def _caller(self, state: SeenRows, length: int) -> Caller:
         index = pd.RangeIndex(length)
         if self._dated_:  # pandas infers a frequency from three stamps or more
             index = index_at(self._history_["timeline"], state["first"], max(length, 3))
@@ -221,7 +223,7 @@ class SktimeForecaster(CalibratedForecaster):
         exog = carry_forward(exog)
         return Caller(index, np.where(np.isnan(exog), self._exog_means_, exog), self._horizon_)
 
-    def _rollers(self, state: State) -> list[Roller]:
+    def _rollers(self, state: SeenRows) -> list[Roller]:
         values = state["values"]
         caller = self._caller(state, len(values) + self._horizon_)
         phase = clock_at(self._history_["timeline"], state["first"], len(values)) % self._period_
@@ -241,7 +243,9 @@ class SktimeForecaster(CalibratedForecaster):
     def _anchors(self, origins: Array) -> Array:
         return anchors_of(origins, self._n_train_, self._refit_every_)
 
-    def _tracks(self, state: State, rollers: list[Roller], anchor: int, stop: int) -> list[Track]:
+    def _tracks(
+        self, state: SeenRows, rollers: list[Roller], anchor: int, stop: int
+    ) -> list[Track]:
         """Each group's model for this anchor, with the rows up to ``stop``."""
         tracks = state["tracks"].get(anchor)
         if tracks is None and anchor == self._n_train_ and self._replays_training(state):
@@ -250,19 +254,19 @@ class SktimeForecaster(CalibratedForecaster):
             tracks = [roller.start(anchor) for roller in rollers]
         return [r.extend(track, anchor, stop) for r, track in zip(rollers, tracks, strict=True)]
 
-    def _replays_training(self, state: State) -> bool:
+    def _replays_training(self, state: SeenRows) -> bool:
         return state["first"] == 0 and all(
             np.allclose(state[part][: self._n_train_], self._training_[part], 1e-6, 0, True)
             for part in ("values", "exog")
         )
 
-    def _roll(self, state: State, rows: Rows, coverage: float = 0) -> tuple[Array, State]:
+    def _roll(self, state: SeenRows, rows: Rows, coverage: float = 0) -> tuple[Array, SeenRows]:
         origins = len(state["values"]) + 1 - self._horizon_ + np.arange(len(rows))
         self._warn_if_deaf(origins[-1])
         state = self._joined(state, rows)
         return self._at_horizon(state, origins, coverage), state
 
-    def _at_horizon(self, state: State, origins: Array, coverage: float = 0) -> Array:
+    def _at_horizon(self, state: SeenRows, origins: Array, coverage: float = 0) -> Array:
         rollers, anchors = self._rollers(state), self._anchors(origins)
         answers = np.empty((2 if coverage else 1, len(origins), len(self._means_)))
         for anchor in np.unique(anchors).tolist():
@@ -272,7 +276,7 @@ class SktimeForecaster(CalibratedForecaster):
                 answers[:, span, group] = roller.roll(track, anchor, origins[span], coverage)
         return answers
 
-    def _path(self, state: State, origin: int, steps: int, coverage: float = 0) -> Array:
+    def _path(self, state: SeenRows, origin: int, steps: int, coverage: float = 0) -> Array:
         rollers, anchor = self._rollers(state), int(self._anchors(np.array(origin)))
         answers = np.empty((2 if coverage else 1, steps, len(self._means_)))
         tracks = self._tracks(state, rollers, anchor, origin)
@@ -297,7 +301,7 @@ class SktimeForecaster(CalibratedForecaster):
         first = held_out_from(n_rows)
         anchor = int(self._anchors(np.array(first)))
         tracks = self._tracks(self._training_, self._rollers(self._training_), anchor, anchor)
-        state = {**self._training_, "tracks": {anchor: tracks}}
+        state: SeenRows = {**self._training_, "tracks": {anchor: tracks}}
 
         most = (
             _QUICK_ERRORS if self._habits_["filters"] and not self._refit_every_ else _SLOW_ERRORS

@@ -6,10 +6,11 @@ before its origin alone, however they arrived.
 """
 
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Annotated, Any, TypedDict
 
 import numpy as np
 
+from skspacetime._core.states import REBUILT, SitesLast
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime.compose._sktime.calls import Caller, Habits, quietly
@@ -22,6 +23,15 @@ class Track(TypedDict):
 
     model: Any  # None repeats the last value
     filled: Array  # the rows so far with their gaps filled
+
+
+class SeenRows(TypedDict):
+    """The wrapper's state."""
+
+    first: int  # the position of the first row
+    values: SitesLast
+    exog: Array
+    tracks: Annotated[dict[int, list[Track]], REBUILT]  # by anchor, for each group of series
 
 
 def anchors_of(origins: Array, n_train: int, refit_every: int | None) -> Array:
