@@ -6,7 +6,7 @@ from scipy import fft
 from skspacetime._core.typing import Array
 from skspacetime.ssa._long_fourier import transform, workspace
 
-_LONG = 16_384
+_LONG = 40_000  # points, from which our own transform repays its compilation
 _NOTHING = np.empty(0)
 
 

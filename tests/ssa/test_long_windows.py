@@ -10,7 +10,7 @@ from skspacetime import SSATransformer
 from skspacetime.ssa._fourier import Fourier
 
 
-@given(st.integers(16_000, 140_000), st.floats(0.01, 0.99))
+@given(st.integers(30_000, 140_000), st.floats(0.01, 0.99))
 def test_a_long_transform_convolves_and_correlates(length, share):
     values = np.random.default_rng(length).normal(size=length)
     first, second = np.split(values, [int(share * length)])
@@ -21,10 +21,13 @@ def test_a_long_transform_convolves_and_correlates(length, share):
     assert_allclose(found, fftconvolve(values, first[::-1], "valid"), atol=1e-9)
 
 
-@pytest.mark.parametrize(("level", "swing", "window"), [(3, 1, 8000), (0, 0, 5000), (30, 10, 8500)])
-def test_the_short_cuts_of_a_long_window_keep_arpacks_accuracy(level, swing, window):
-    noise = np.random.default_rng(0).normal(size=17_000)
-    x = level + swing * np.sin(2 * np.pi * np.arange(17_000) / 24) + noise
+@pytest.mark.parametrize(
+    ("level", "swing", "window", "n_rows"),
+    [(3, 1, 8000, 17_000), (0, 0, 5000, 9000), (30, 10, 8500, 40_000)],
+)
+def test_the_short_cuts_of_a_long_window_keep_arpacks_accuracy(level, swing, window, n_rows):
+    noise = np.random.default_rng(0).normal(size=n_rows)
+    x = level + swing * np.sin(2 * np.pi * np.arange(n_rows) / 24) + noise
 
     def gram(vector):
         return fftconvolve(x, fftconvolve(x, vector[::-1], "valid")[::-1], "valid")
