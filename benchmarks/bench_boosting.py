@@ -27,7 +27,6 @@ from skspacetime.spatial import square_weights, weights_from_edges
 MADRID = {48: (20, 24, 0.65, 0.115), 480: (4, 24, 0.60, 0.105), 720: (3, 24, 0.61, 0.105)}
 DAILY = {30: (3, 1, 0.66, None)}
 LOS_LOOP = {(3, "mean"): 4.58, (12, "mean"): 6.02, (3, "median"): 2.58, (12, "median"): 3.26}
-LEAD_EDGES = 1, 3, 6, 12, 24
 # The steps of a forecast, the rows between origins, and the options.
 BLENDED: dict[str, tuple[int, int, dict[str, Any]]] = {
     "isp_link/hourly.csv": (48, 1, {}),
@@ -86,14 +85,13 @@ def regimes() -> Iterator[Figure]:
 
 
 def over_best_member(model: Any, new: pd.DataFrame, steps: int, stride: int) -> np.ndarray:
-    """By group of leads, a fitted blend's MAE over its best member's, averaged over the sites."""
+    """By lead, a fitted blend's MAE over its best member's, averaged over the sites."""
     errors = []
     for first in range(0, len(new), stride):
         said = [each.forecast(steps) for each in (model, *model.estimators_.values())]
         errors.append([abs(each - new.reindex(each.index)) for each in said])
         model.update(new[first : first + stride])
-    groups = np.split(np.array(errors), [edge for edge in LEAD_EDGES if edge < steps], axis=2)
-    maes = np.array([np.nanmean(group, axis=(0, 2)) for group in groups])
+    maes = np.nanmean(errors, axis=0).swapaxes(0, 1)
     return 1 / np.nanmean(maes[:, 1:] / maes[:, :1], axis=2).min(axis=1)
 
 
@@ -101,11 +99,14 @@ def blends() -> Iterator[Figure]:
     for name, (steps, stride, options) in BLENDED.items():
         table = pems_speed(read_table) if name.startswith("pems") else read_table(name)
         table = table.iloc[:, :1] if name.startswith("webtris") else table
-        split = max(training_length(table), len(table) - 960)
-        model = AutoForecaster(**options).fit(table[:split])
-        ratios = over_best_member(model, table[split:], steps, stride)
-        label = f"{name.split('/')[0]}, AutoForecaster over its best member, worst lead"
-        yield Figure(label, ratios.max(), "x", at_most=1.02, detail=str(ratios.round(3)))
+        # The earlier stretch lies inside the training rows, and so has fewer to learn from.
+        for stretch, most in (("last", 1.02), ("earlier", None)):
+            split = max(training_length(table), len(table) - 960)
+            model = AutoForecaster(**options).fit(table[:split])
+            ratios, table = over_best_member(model, table[split:], steps, stride), table[:split]
+            label = f"{name.split('/')[0]}, {stretch} rows, blend over its best member, worst lead"
+            detail = f"at lead {ratios.argmax() + 1}; {ratios.mean():.3f} on average"
+            yield Figure(label, ratios.max(), "x", at_most=most, detail=detail)
 
 
 def city(side: int) -> tuple[pd.DataFrame, Any]:

@@ -20,7 +20,7 @@ _BATCH = 64  # rows that go down a tree together, so that their memory reads ove
 _CHECKED_ROWS = 256
 _PILOT = 0.15, 10, 40_000  # the learning rate, and the trees and rows of a round
 _RATE, _ROUND_TREES, _ROUND_ROWS = 0.04, 40, 60_000
-_ROUND_FEATURES = 0.8
+_ROUND_FEATURES, _ROUND_SHARE = 0.8, 0.2  # of the features; and at least this of the rows
 _FURTHER = 1.6  # than the pilot: more rows and shorter steps overfit later
 _PATIENCE = 2  # rounds without a gain
 _LEAST_GAIN = 5e-4
@@ -72,7 +72,8 @@ def boost(
     distance = _FURTHER * best * _PILOT[0] * _PILOT[1]
     n_trees = min(round(distance / _RATE), growth.most_trees)
     n_rounds = min(max(round(n_trees / _ROUND_TREES), growth.power), n_trees)
-    steps = min(distance / n_trees, _PILOT[0]), n_trees // n_rounds, _ROUND_ROWS
+    n_rows = max(_ROUND_ROWS, int(_ROUND_SHARE * len(target)))
+    steps = min(distance / n_trees, _PILOT[0]), n_trees // n_rounds, n_rows
     every, n_tamed = np.ones(len(target), bool), int(_TAMED_SHARE * n_rounds)
     final = _rounds(features, target.copy(), every, growth, *steps, n_tamed)
     return _joined(list(islice(final, n_rounds))), 1 - losses[best] / losses[0]

@@ -139,9 +139,26 @@ def shares_by_lead(errors: Errors, is_barred: Array, blend: bool) -> Array:
             break
         allowed = allowed[(largest > 0) & (np.arange(len(allowed)) != weakest.argmin())]
     shares, leads = np.zeros((n_leads, len(is_barred))), np.log(np.arange(1, n_leads + 1))
-    for candidate, at_knots in zip(allowed, fitted.T, strict=True):
+    for candidate, at_knots in zip(allowed, _smoothed(errors, allowed, fitted).T, strict=True):
         shares[:, candidate] = np.interp(leads, np.log(errors.knots), at_knots)
     return shares
+
+
+def _smoothed(errors: Errors, allowed: Array, shares: Array) -> Array:
+    """(knots, candidates) shares, drawn toward those beside them, since few origins set each.
+
+    Those of the next row and the horizon stay, and none spreads to where it is hopeless.
+    """
+    padded = np.vstack([shares[:1], shares, shares[-1:]])
+    losses = np.array([_losses(group[allowed], errors.power) for group in errors.by_knot])
+    is_fit = losses <= _HOPELESS**errors.power * losses.min(axis=1, keepdims=True)
+    is_free = ~np.isin(errors.knots, (1, errors.horizon))[:, None]
+    smoothed = 2 * shares + (padded[:-2] + padded[2:]) * (is_fit & is_free)
+    return smoothed / smoothed.sum(axis=1, keepdims=True)
+
+
+def _losses(errors: Array, power: int) -> Array:
+    return (abs(errors) ** power).sum(axis=-1)
 
 
 def narrowing(errors: Errors, shares: Array) -> Array:
@@ -156,11 +173,11 @@ def narrowing(errors: Errors, shares: Array) -> Array:
 
 def _fitted_shares(errors: Array, power: int) -> Array:
     """A clearly worse model gets a share only for a gain that is unlikely to be luck."""
-    alone = (abs(errors) ** power).sum(axis=1)
+    alone = _losses(errors, power)
     for worst in (_HOPELESS, _AS_GOOD):
         shares, rivals = np.zeros(len(errors)), alone <= worst**power * alone.min()
         shares[rivals] = _greedy(errors[rivals], power)
-        loss = (abs(shares[rivals] @ errors[rivals]) ** power).sum()
+        loss = _losses(shares[rivals] @ errors[rivals], power)
         if loss < (1 - _LEAST_GAIN * power) * alone.min():
             break
     return shares
@@ -170,7 +187,7 @@ def _greedy(errors: Array, power: int) -> Array:
     """Selection with replacement. Shares come in twentieths, so noise cannot be fitted finely."""
     counts, total = np.zeros(len(errors)), np.zeros(errors.shape[1])
     for _ in range(_ROUNDS):
-        best = _first_least((np.abs(total + errors) ** power).sum(axis=1))
+        best = _first_least(_losses(total + errors, power))
         counts[best] += 1
         total += errors[best]
     return counts / _ROUNDS

@@ -28,6 +28,14 @@ def test_shares_depend_on_the_lead_and_mix_the_members():
     assert_allclose(model.forecast(30), sum(parts))
 
 
+def test_shares_fitted_on_few_origins_do_not_jump_between_leads():
+    twins = {"day": NaiveForecaster(48), "two days": NaiveForecaster(96)}
+    cycles = [CYCLE[:600] + np.random.default_rng(seed).normal(size=(600, 1)) for seed in range(6)]
+    shares = [AutoForecaster(season=48, models=twins).fit(x).shares_["day"] for x in cycles]
+    bends = np.diff([each[[3, 5, 10, 22, 48]] for each in shares], 2)
+    assert abs(bends).mean() < 0.04
+
+
 def test_picking_keeps_one_model():
     pipeline = make_pipeline(StandardScaler(), STARIMAForecaster(profile=48))
     model = AutoForecaster(models=MODELS | {"pipeline": pipeline}, blend=False).fit(X)
