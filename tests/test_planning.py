@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skspacetime import STARIMAForecaster, WACDRegressor
+from skspacetime.compose import make_trend_forecaster
 from skspacetime.planning import capacity_plan
 
 MEANS, SPREADS = np.array([100.0, 50, 20]), np.array([10.0, 2, 5])
@@ -69,3 +70,13 @@ def test_other_models_are_refused():
     for model in (make_pipeline(StandardScaler(), STARIMAForecaster()), WACDRegressor((0, 0))):
         with pytest.raises(TypeError, match=r"ForecastPipeline|durations"):
             capacity_plan(model.fit(abs(X[:200])), 5)
+
+
+def test_the_recipe_for_means_plans_for_counts_that_are_mostly_zero():
+    hours = pd.date_range("2024-01-01", periods=24 * 70, freq="h")
+    rate = np.where((hours.hour >= 8) & (hours.hour < 19), 0.65, 0.05)
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(rate[:, None], (len(hours), 6)), hours)
+    plan = capacity_plan(make_trend_forecaster(point="mean").fit(counts), 48, random_state=0)
+    assert 0.9 < plan["total"].mean() / rate[:48].sum() < 1.3
+    # The peak of these Poisson counts stays within 4 in 99 of 100 cases.
+    assert 3 < plan["needed"].mean() < 10

@@ -57,7 +57,7 @@ def make_trend_forecaster(
     seasonal = SeasonalStandardizer(periods, halflife=12, pooling=0.75, robust=True, tolerance=0.03)
     return ForecastPipeline(
         [
-            ("boxcox", BoxCox(bounds=(0.0, 1.0))),
+            ("boxcox", BoxCox(shift="sparse" if point == "mean" else "auto", bounds=(0.0, 1.0))),
             ("seasonal", seasonal),
             ("ssa", SSATransformer(3 * period, 1, output=output)),
             ("nlms", NLMSForecaster(horizon=horizon)),

@@ -7,6 +7,7 @@ from scipy.special import boxcox, inv_boxcox
 
 from skspacetime._core.params import check_choice, check_float
 from skspacetime._core.rows import Rows
+from skspacetime._core.sites import count, medians
 from skspacetime._core.table import column_means
 from skspacetime._core.transformer import BaseTransformer
 from skspacetime._core.typing import Array, State
@@ -33,9 +34,11 @@ class BoxCox(BaseTransformer):
     ----------
     lmbda : float or "mle", default="mle"
         The power, 0 for the logarithm; by default that of the highest Gaussian likelihood.
-    shift : float or "auto", default="auto"
+    shift : float, "auto" or "sparse", default="auto"
         Added first. "auto" is zero for a positive column, and otherwise lifts the smallest value
-        to a hundredth of the mean's height above it.
+        to a hundredth of the mean's height above it. "sparse" lifts it further where it is common:
+        to its share of the rows times the median height of the others. Otherwise a logarithm sets
+        frequent zeros so far apart that means and upper bounds come out far too high.
     bounds : (float, float), default=(-5, 5)
         Where to look for the power.
     rescale : bool, default=True
@@ -110,9 +113,13 @@ class BoxCox(BaseTransformer):
 
     def _choose_shift(self, rows: Rows, lowest: Array) -> Array:
         if isinstance(self.shift, str):
-            check_choice("shift", self.shift, ("auto",))
+            check_choice("shift", self.shift, ("auto", "sparse"))
             height = column_means(rows.values - lowest)
             lift = np.maximum(_SHIFT_SHARE * height, -1e-12 * lowest)
+            if self.shift == "sparse":
+                above = np.where(rows.values > lowest, rows.values - lowest, np.nan).T
+                share = 1 - count(above) / count(rows.values.T)
+                lift = np.fmax(lift, share * medians(above)[:, 0])
             return np.where(lowest > 0, 0, np.where(lift > 0, lift, 1) - lowest)
         shift = check_float("shift", self.shift)
         if (lowest + shift <= 0).any():
