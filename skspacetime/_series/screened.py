@@ -47,6 +47,9 @@ class ScreenedForecaster(SteeredForecaster):
     def _bounded(self, values: Array, was_negative: Array) -> Array:
         return np.where(was_negative, values, np.maximum(values, 0))
 
+    def _rests_at_zero(self) -> Array | bool:
+        return self._screen_ is not None and self._screen_["learned"][:, shifts.FLOOR] == 0
+
     def _begin_fit(self, table: Table, target: Table | None) -> Located:
         located = super()._begin_fit(table, target)
         if not self._screens():

@@ -93,7 +93,13 @@ class SteeredForecaster(BaseForecaster):
             core, outer = (self._unsteered(future, c) - centre for c in far_leads.COVERAGES)
             reaches = with_core(reaches, core, outer, for_core)
         # The widest interval shows any limits, such as zero, that a wider one must keep to.
-        return list(np.clip(centre + for_all * reaches, *self._unsteered(future, 1 - NO_COVERAGE)))
+        widest = self._unsteered(future, 1 - NO_COVERAGE)
+        lower, upper = np.clip(centre + for_all * reaches, *widest)
+        return np.where(self._rests_at_zero() & (bounds[0] == 0), 0, lower), upper
+
+    def _rests_at_zero(self) -> Array | bool:
+        """The sites at which a bound just above zero would miss every idle row."""
+        return False
 
     def _unsteered(self, future: Rows, coverage: float) -> Array:
         """Kept, since paths ask for many coverages."""

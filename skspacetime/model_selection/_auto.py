@@ -107,6 +107,7 @@ class AutoForecaster(ForecasterWrapper):
     estimators_: dict[str, Any]
     _ledger_: Ledger | None = None
     _narrowing_: Array | None = None
+    _has_zeros_ = False
 
     def __init__(
         self,
@@ -162,6 +163,7 @@ class AutoForecaster(ForecasterWrapper):
         with refitting(self) as draft:
             draft.estimators_ = members
             draft._narrowing_ = None if intervals == "own" else narrowing(errors, shares)
+            draft._has_zeros_ = bool(((target or table).values == 0).any())
             draft._shares_, draft._horizon_ = shares[:, used], self.horizon
             draft._adopt(leader := draft._leader())
             draft.leaderboard_, draft.failures_ = board, contest.failures
@@ -267,9 +269,8 @@ class AutoForecaster(ForecasterWrapper):
     def _chosen(self) -> Blend:
         check_is_fitted(self)
         members = list(self.estimators_.values())
-        return Blend(
-            members, self._leader(), self._shares_, self._horizon_, self._ledger_, self._narrowing_
-        )
+        known = self._shares_, self._horizon_, self._ledger_, self._narrowing_, self._has_zeros_
+        return Blend(members, self._leader(), *known)
 
 
 def _takes_covariates(model: Any) -> bool:

@@ -30,6 +30,7 @@ class Blend:
     horizon: int
     ledger: Ledger | None
     narrowing: Array | None  # by lead
+    has_zeros: bool  # in training
 
     def predict(self, X: Data) -> Data:
         asked = AskedRows.of(self.leader, X)
@@ -37,7 +38,7 @@ class Blend:
 
     def predict_interval(self, X: Data, coverage: float) -> tuple[Data, ...]:
         asked = AskedRows.of(self.leader, X)
-        mixed = self._rolling(asked, lambda m: m.predict_interval(asked.plain(), coverage))
+        mixed = self._rolling(asked, lambda m: _band(*m.predict_interval(asked.plain(), coverage)))
         return tuple(map(asked.answer, self._narrowed(mixed, np.array([self.horizon]))))
 
     def residuals(self, X: Data) -> Data:
@@ -143,13 +144,15 @@ class Blend:
         return mixed
 
     def _ahead(self, asked: AskedSteps, steps: Data, exog: Data, coverage: Any = None) -> Array:
-        """The forecast, and with a coverage the members' mean bounds."""
+        """The forecast, and with a coverage the mean of the members' bands."""
 
         def ask(member: Any) -> list[Data]:
             is_spared = _covariates(self.leader).size and not _covariates(member).size
             known = None if is_spared else exog
-            bounds = () if coverage is None else member.forecast_interval(steps, coverage, known)
-            return [member.forecast(steps, known), *bounds]
+            band = (
+                () if coverage is None else _band(*member.forecast_interval(steps, coverage, known))
+            )
+            return [member.forecast(steps, known), *band]
 
         leads, ledger, short = asked.request.leads, self._current(), np.zeros((1, 1, 1))
         if ledger is not None:
@@ -161,9 +164,12 @@ class Blend:
     def _narrowed(self, band: Array, leads: Array) -> Array:
         """Members' errors partly cancel, so the mean of their bounds is too far out."""
         if self.narrowing is None:
-            return band[1:]
+            return band[1:3]
         factor = self.narrowing[np.minimum(leads, len(self.narrowing)) - 1, None]
-        return band[0] + factor * (band[1:] - band[0])
+        bounds = band[0] + factor * (band[1:3] - band[0])
+        # Where most members stop at zero, a bound just above it would miss every idle row.
+        np.minimum(bounds[0], 0, out=bounds[0], where=self.has_zeros & (band[3] >= 0.5))
+        return bounds
 
     def _stacked(self, ask: Callable[[Any], Sequence[Data]]) -> Array:
         """Each member's few answers, as (answers, members, rows, sites)."""
@@ -182,6 +188,11 @@ def _values(answer: Data) -> Array:
     return values.reshape(len(values), -1)
 
 
+def _band(lower: Data, upper: Data) -> list[Data]:
+    """The bounds, and whether they reach down to zero."""
+    return [lower, upper, _values(lower) <= 0]
+
+
 def _covariates(model: Any) -> Array:
     return np.delete(np.arange(model.n_features_in_), model.series_columns_)
 
@@ -192,5 +203,5 @@ def _mixed(answers: Array, shares: Array, shortfalls: Array | None = None) -> Ar
     mixed = (answers * shares).sum(axis=1)
     if shortfalls is not None and shortfalls.any():
         mixed[0] += (abs(answers[0]) * shortfalls * shares).sum(axis=0)
-        mixed[1:2], mixed[2:] = np.minimum(mixed[1:2], mixed[0]), np.maximum(mixed[2:], mixed[0])
+        mixed[1:2], mixed[2:3] = np.minimum(mixed[1:2], mixed[0]), np.maximum(mixed[2:3], mixed[0])
     return mixed

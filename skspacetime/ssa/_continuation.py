@@ -1,6 +1,6 @@
 """Recurrent and vector forecasts, as paths from one origin and as filters over all origins.
 
-Either is linear in the last ``2 * window - 1`` values, so a forecast at one lead is a filter.
+Either is linear in at most the last ``2 * window - 1`` values, so one lead's forecast is a filter.
 """
 
 import numpy as np
@@ -51,17 +51,17 @@ def vector_path(
     return np.where(abs(readout).max(axis=1, keepdims=True) < _HUGE, path, _overflowed(path))
 
 
-def recurrent_taps(vectors: Array, windows: Array, leads: Array) -> list[Array]:
-    """For each of the rising leads, ``2 * window - 1`` taps."""
-    recurrence, lengths = recurrence_taps(vectors, windows), 2 * windows - 1
-    series, width = np.arange(len(vectors)), 2 * vectors.shape[2] - 1
+def recurrent_taps(vectors: Array, windows: Array, lengths: Array, leads: Array) -> list[Array]:
+    """For each of the rising leads, taps on the last ``lengths`` values, which it reconstructs."""
+    recurrence = recurrence_taps(vectors, windows)
+    series, width = np.arange(len(vectors)), int(lengths.max())
     counts = diagonal_lengths(windows, lengths, width)
     inside = np.arange(recurrence.shape[1]) < windows[:, None] - 1
     taps, on_tail = [], recurrence
     for lead in range(1, leads[-1] + 1):
         if lead in leads:
             # From weights on the reconstruction to weights on the values: the adjoint map.
-            weights = shift_each(on_tail, -windows, width) / counts
+            weights = shift_each(on_tail, windows - 1 - lengths, width) / counts
             taps.append(diagonal_sums(weights, vectors, windows, lengths))
         following = on_tail[series, windows - 2, None] * recurrence
         following[:, 1:] += on_tail[:, :-1] * inside[:, 1:]
@@ -69,8 +69,10 @@ def recurrent_taps(vectors: Array, windows: Array, leads: Array) -> list[Array]:
     return taps
 
 
-def recurrent_path(recent: Array, vectors: Array, windows: Array, steps: int) -> Array:
-    lengths, width = 2 * windows - 1, 2 * vectors.shape[2] - 1
+def recurrent_path(
+    recent: Array, vectors: Array, windows: Array, lengths: Array, steps: int
+) -> Array:
+    width = int(lengths.max())
     last = shift_each(recent, recent.shape[1] - lengths, width)
     smooth = diagonal_sums(last, vectors, windows, lengths)
     smooth /= diagonal_lengths(windows, lengths, width)

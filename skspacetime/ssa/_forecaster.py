@@ -137,7 +137,9 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         self._fit_basis(rows, window, self.fallback_share if by_error else self.n_components)
         if by_length:
             self.window_rule_[:] = "length"
-        self._bridge_lengths_ = self.window_ if self._by_vector_ else 2 * self.window_ - 1
+        # Reading further back than training goes would take in the mean that stands before it.
+        at_hand = np.clip(len(rows) + 1 - self._horizon_, self.window_, 2 * self.window_ - 1)
+        self._bridge_lengths_ = self.window_ if self._by_vector_ else at_hand
         self._memory_ = int(self._bridge_lengths_.max()) + self._horizon_ - 1
         if self.joint:
             self._keep_constants(rows)
@@ -222,7 +224,9 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
     def _taps(self, leads: Array) -> list[Array]:
         if self._by_vector_:
             return continuation.vector_taps(self._vectors_, self._shifts_, self._average_, leads)
-        return continuation.recurrent_taps(self._vectors_, self.window_, leads)
+        return continuation.recurrent_taps(
+            self._vectors_, self.window_, self._bridge_lengths_, leads
+        )
 
     def _errors(
         self, series: Array, rows: Rows, taps: Array, lead: int, most: int = _PROBED_ROWS
@@ -242,7 +246,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         origin = state["recent"], self._vectors_, self.window_
         if self._by_vector_:
             return continuation.vector_path(*origin, self._shifts_, self._average_, len(future)).T
-        return continuation.recurrent_path(*origin, len(future)).T
+        return continuation.recurrent_path(*origin, self._bridge_lengths_, len(future)).T
 
     def _error_growth(self, leads: Array) -> Array:
         sizes = self._error_sizes_

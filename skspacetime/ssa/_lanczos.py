@@ -61,13 +61,14 @@ def lanczos(
             # A weak component adds little to a reconstruction, and so does its error.
             allowed = np.minimum(_TOLERANCE * np.sqrt(abs(values * values[0])), _LOOSEST * values)
             residuals, allowed = abs(norm * rotation[-1, :count]), allowed[:count] + noise
-            done = (residuals <= allowed).all()
-            if exhausted:
-                done = trace - values.sum() <= values[count - 1] + 1e4 * noise
+            # What is left of the trace must fit into eigenvalues below the last one wanted.
+            n_left = 1 if exhausted else size - used
+            done = trace - values.sum() <= n_left * max(values[count - 1], 0) + 1e4 * noise
+            done &= exhausted or (residuals <= allowed).all()
             if done or used == size:
                 break
             if others is not None and not exhausted:
-                digits = np.log10((residuals / allowed).max())
+                digits = np.log10((residuals / allowed).max(initial=1))
                 unchecked_until = min(used + int(_STEPS_PER_DIGIT * digits), limit)
         if norm < 1e-4 * np.linalg.norm(column[:used]):
             _remove(basis[:used], product)

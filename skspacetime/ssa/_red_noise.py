@@ -14,6 +14,7 @@ _PERSISTENCES = np.tanh(np.arange(-1.5, 3.6, 0.02))
 _COARSE = 15  # of those share a threshold: the highest of those around them
 _MOST_ROUNDS = 5
 _TRIMMED = 0.12
+_ABOVE_ROUNDING = 1e-12  # of the first eigenvalue
 _LONGEST_SURROGATE = 50  # windows; the threshold of a longer series follows from this one's
 
 
@@ -24,6 +25,8 @@ def stands_out(values: Array, vectors: Array, n_rows: int, level: float) -> Arra
     ratio is judged against that of surrogates, which go through the same steps. The noise is then
     fitted again without what was found, so that a strong cycle does not hide a weak one.
     """
+    if np.count_nonzero(values) < min(len(values), n_rows - len(values) + 1):
+        return values > _ABOVE_ROUNDING * values[0]  # there is no noise
     expected, found = _expected(vectors), np.zeros(len(values), dtype=bool)
     for _ in range(_MOST_ROUNDS):
         # The first may be the series' level, so it has no say in the noise.

@@ -101,6 +101,17 @@ def test_only_the_chosen_models_warn_about_the_data():
     assert not [each for each in caught if "fit again" in str(each.message)]
 
 
+def test_intervals_hold_the_zeros_of_closed_hours():
+    hours = pd.date_range("2024-01-08", periods=24 * 42, freq="h")
+    rate = (abs(hours.hour.to_numpy() - 14) < 6)[:, None] * np.array([1.0, 3, 20])
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(rate), hours)
+    models = [STARIMAForecaster(order=(p, 0, 0), profile=24) for p in (0, 1)]
+    model = AutoForecaster(models=[*models, NaiveForecaster(24)]).fit(counts[:-336])
+    model.update(counts[-336:-168])
+    for lower, upper in (model.predict_interval(counts[-168:]), model.forecast_interval(168)):
+        assert ((lower <= counts[-168:]) & (counts[-168:] <= upper)).mean().min() > 0.88
+
+
 def test_compare_ranks_by_crps_and_reports_coverage():
     X = np.random.default_rng(0).normal(size=(1500, 4)) * np.repeat([1, 3], 750)[:, None]
     models = {kind: MovingAverageForecaster(100, intervals=kind) for kind in ("own", "calibrated")}

@@ -77,3 +77,9 @@ def test_monte_carlo_finds_the_day_and_the_week_in_lte_cells():
     model = SSATransformer(n_components="montecarlo", output="groups").fit(load)
     assert list(model.groups_)[:3] == ["trend", "24", "168"]
     assert model.groups_["24"].any(axis=1).all()
+
+
+@pytest.mark.parametrize("size", [0, 1e-7, 1e-6, 1e-5, 1e-4])
+def test_monte_carlo_keeps_cycles_that_have_next_to_no_noise(size):
+    x = 5 + wave(24) + wave(12) / 2 + size * np.random.default_rng(0).normal(size=HOURS.shape)
+    assert SSATransformer(96, "montecarlo").fit(x).n_components_[0] == 5
