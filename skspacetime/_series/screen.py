@@ -24,6 +24,7 @@ _CYCLE_WITHOUT_SEASON = 24
 _PEAK_DOUBT = 0.1  # the error of a new peak's forecast, over its size
 _GROSS = 100.0  # times the departure of the median cycle
 _MOST_BINS = 48
+_QUIET = 0.7  # of the usual day's load
 _CHUNK_CELLS = 1_000_000
 # The envelope, over the largest departure that lasted in training, the third largest, and the mean
 _OVER_LARGEST, _OVER_THIRD, _OVER_MEAN = 1.5, 5.0, 4.0
@@ -39,6 +40,7 @@ class Screen(TypedDict):
     live_from: Array  # each site's first row, after any long run of zeros
     explained: NotRequired[Explained]  # by covariates; all else is of what they leave
     rescaling: NotRequired[Rescaling]
+    is_quiet: NotRequired[Array]  # (cycles of the longest period, sites), such as weekends
 
 
 class Screening(TypedDict):
@@ -102,7 +104,22 @@ def _learn(rows: Rows, periods: tuple[int, ...]) -> Screen:
         learned=np.vstack([learned for _, learned in parts]),
         usual_peaks=faults.joined(faults.no_peaks(), faults.some_of(peaks, recurs)),
         live_from=live_from,
+        is_quiet=_quiet_days(tame, rows.clock, cycle, max(periods, default=1)),
     )
+
+
+def _quiet_days(values: Array, clock: Array, cycle: int, week: int) -> Array:
+    """Those that had much less load than the usual day, which the daily profile cannot tell."""
+    n_days = week // cycle if week % cycle == 0 and len(values) >= 2 * week else 1
+    days = clock // cycle % n_days
+    means = np.array([column_means(values[days == day]) for day in range(n_days)])
+    return (means < _QUIET * np.median(means, axis=0)) & ~(values < 0).any(axis=0)
+
+
+def _days(screen: Screen, clock: Array) -> tuple[Array, Array]:
+    """Each row's place among the days, and which of those are quiet."""
+    is_quiet = screen.get("is_quiet", np.zeros((1, len(screen["learned"])), bool))
+    return (clock // screen["cycle"] % len(is_quiet)).astype(np.int64), is_quiet
 
 
 def find_cycle(rows: Rows, season: Any = None) -> int:
@@ -222,7 +239,9 @@ def _screen_rows(screen: Screen, before: Screening, rows: Rows, answers: bool) -
     back = _no_way_back(len(rows) if answers else min(len(rows), horizon), n_sites)
     phases = (clock % len(screen["profile"])).astype(np.int64)
     known = screen["profile"], screen["learned"], screen["cycle"], screen["patience"], horizon
-    shifts.follow(values, recurs, phases, *known, tracked, by_phase, seen, events, back)
+    shifts.follow(
+        values, recurs, phases, *_days(screen, clock), *known, tracked, by_phase, seen, events, back
+    )
     peaks = _with_new_peaks(screen, before["peaks"], values, clock, events)
     back = np.concatenate([before["back"], back])
     remembered = clock[-1] - 4 * max(screen["periods"], default=0) - 2 * horizon
@@ -247,7 +266,9 @@ def screened_once(rows: Rows, season: Any = None) -> Screened:
 def way_back_ahead(screen: Screen, state: Screening, future: Rows) -> Array:
     back, profile = _no_way_back(*future.values.shape), screen["profile"]
     known = profile, screen["learned"], screen["cycle"], state["tracked"], state["by_phase"]
-    shifts.look_ahead((future.clock % len(profile)).astype(np.int64), *known, back)
+    shifts.look_ahead(
+        (future.clock % len(profile)).astype(np.int64), *_days(screen, future.clock), *known, back
+    )
     _add_due_peaks(screen, state["peaks"], back, future.clock, np.arange(1, len(future) + 1))
     if "explained" in screen:
         back[..., shifts.OFFSET] -= back[..., shifts.STRETCH] * explained_in(

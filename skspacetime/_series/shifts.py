@@ -29,11 +29,25 @@ def _scale(site: Array, known: Array) -> float:
     return site[SIZE] / known[USUAL_SIZE] if known[USUAL_SIZE] > 0 else 0.0
 
 
+def _is_resting(site: Array, is_quiet: bool, cycle: int) -> bool:
+    """On a day that is always quiet, a lasting shift is only a factor, and nothing is learned."""
+    return is_quiet and site[AGE] >= cycle and min(site[RATIO_TOP], site[RATIO_BOTTOM]) > 0
+
+
 def _way_back(
-    site: Array, known: Array, offset: float, shape: float, lead: int, cycle: int, out: Array
+    site: Array,
+    known: Array,
+    offset: float,
+    shape: float,
+    is_quiet: bool,
+    lead: int,
+    cycle: int,
+    out: Array,
 ) -> None:
     out[WAS_NEGATIVE] = site[NEGATIVE]
-    if site[AGE]:
+    if _is_resting(site, is_quiet, cycle):
+        out[STRETCH] = site[RATIO_TOP] / site[RATIO_BOTTOM] - 1
+    elif site[AGE]:
         # What has not yet lasted a cycle is expected to go on for about as long again.
         trust = 1.0 if site[AGE] >= cycle else min(1.0, site[AGE] / lead)
         out[STRETCH] = trust * (_scale(site, known) - 1)
@@ -86,8 +100,10 @@ def _take(
         site[LEVEL] = min(max(value - shape, known[LEAST_LEVEL]), known[MOST_LEVEL])
     usual, reach = shape + site[LEVEL], (known[HIGHEST] - known[LOWEST]) / 2
     offset = _offset(site, by_phase, phase) if site[AGE] else 0.0
-    if 0 < site[AGE] < 2 * cycle and _has_come_back(site, known, value, usual, offset):
-        site[AGE] = offset = 0.0
+    # One such reading ends a young shift. An older one takes a run of them.
+    seems_back = site[AGE] > 0 and _has_come_back(site, known, value, usual, offset)
+    if seems_back and site[AGE] < 2 * cycle:
+        site[AGE], offset, seems_back = 0.0, 0.0, False
     left, scale, envelope = value - usual - offset, 1.0, known[ENVELOPE]
     is_fault = not known[LOWEST] <= value <= known[HIGHEST] and abs(left) > reach / 2
     if site[AGE]:
@@ -98,7 +114,7 @@ def _take(
     is_settled = not site[AGE] or site[AGE] > cycle + patience
     event, is_repeat = FAULT * is_fault, value == site[LAST]
     site[LAST] = value
-    if is_fault or (is_settled and abs(left) > envelope):
+    if is_fault or seems_back or (is_settled and abs(left) > envelope):
         goes_on = site[RUN] > 0 and left * (site[MILDEST] - offset) > 0
         if not goes_on or abs(left) < abs(site[MILDEST] - offset):
             site[MILDEST] = value - usual
@@ -129,12 +145,14 @@ def _take(
 
 @kernel(
     writes=("tracked", "by_phase", "seen", "events", "back"),
-    calls=(_offset, _scale, _way_back, _has_come_back, _shift_to, _learn, _take),
+    calls=(_offset, _scale, _is_resting, _way_back, _has_come_back, _shift_to, _learn, _take),
 )
 def follow(
     values: Array,
     recurs: Array,
     phases: Array,
+    days: Array,
+    is_quiet: Array,
     profile: Array,
     learned: Array,
     cycle: int,
@@ -152,7 +170,13 @@ def follow(
         now, then, row = phases[t], phases[t + horizon], t - n_rows + len(back)
         for k in range(values.shape[1]):
             site, known, own = tracked[k], learned[k], by_phase[k]
-            if not np.isnan(values[t, k]):
+            if _is_resting(site, is_quiet[days[t], k], cycle):
+                value = values[t, k] * site[RATIO_BOTTOM] / site[RATIO_TOP]
+                if known[LOWEST] <= value <= known[HIGHEST]:
+                    seen[t, k] = value
+                elif values[t, k] < known[LOWEST] or values[t, k] > known[HIGHEST]:
+                    events[t, k] = FAULT
+            elif not np.isnan(values[t, k]):
                 seen[t, k], events[t, k] = _take(
                     site,
                     known,
@@ -166,12 +190,23 @@ def follow(
                 )
             if row >= 0 and (site[AGE] or site[NEGATIVE]):
                 offset = _offset(site, own, then * n_bins // period)
-                _way_back(site, known, offset, profile[then, k], horizon, cycle, back[row, k])
+                _way_back(
+                    site,
+                    known,
+                    offset,
+                    profile[then, k],
+                    is_quiet[days[t + horizon], k],
+                    horizon,
+                    cycle,
+                    back[row, k],
+                )
 
 
-@kernel(writes=("back",), calls=(_offset, _scale, _way_back))
+@kernel(writes=("back",), calls=(_offset, _scale, _is_resting, _way_back))
 def look_ahead(
     phases: Array,
+    days: Array,
+    is_quiet: Array,
     profile: Array,
     learned: Array,
     cycle: int,
@@ -183,4 +218,13 @@ def look_ahead(
     for t, phase in enumerate(phases):
         for k in range(len(tracked)):
             offset = _offset(tracked[k], by_phase[k], phase * by_phase.shape[2] // len(profile))
-            _way_back(tracked[k], learned[k], offset, profile[phase, k], t + 1, cycle, back[t, k])
+            _way_back(
+                tracked[k],
+                learned[k],
+                offset,
+                profile[phase, k],
+                is_quiet[days[t], k],
+                t + 1,
+                cycle,
+                back[t, k],
+            )

@@ -250,3 +250,18 @@ def test_what_a_covariate_explains_is_not_screened(rows, fault):
     X.iloc[[500, 610], 0] += fault
     model, due = AutoSTARIMA(exog=["event"]).fit(X[:672]), np.arange(24)[:, None] % 2
     assert_allclose(model.forecast(24, due), clean[672:] + 1000 * due, atol=20)
+
+
+@pytest.mark.filterwarnings("ignore::skspacetime.exceptions.DataWarning")
+@pytest.mark.parametrize(("first", "stop"), [(45, 63), (42, 46)])
+def test_a_quiet_weekend_neither_ends_a_new_level_nor_hides_its_end(first, stop):
+    hours = pd.date_range("2024-01-08", periods=24 * 63, freq="h")
+    hour, day = hours.hour.to_numpy(), np.arange(len(hours)) // 24
+    rate = (
+        (hour >= 8) * (hour < 21) * np.exp(-(((hour - 13) / 5) ** 2)) * (1 - 0.75 * (day % 7 > 4))
+    )
+    rate = np.c_[20 * rate, 60 * rate * (1 + 2 * ((first <= day) & (day < stop)))]
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(rate), hours)
+    model = AutoSTARIMA(horizon=24).fit(counts[day < 42])
+    totals = np.asarray(model.predict(counts[day >= 42]))[:, 1].reshape(-1, 24).sum(axis=1)
+    assert_allclose(totals[7:], rate[day >= 49, 1].reshape(-1, 24).sum(axis=1), rtol=0.25)
