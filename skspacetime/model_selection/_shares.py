@@ -20,6 +20,7 @@ _LEAST_ERRORS = 30
 _LEAST_SHARE = 0.15  # at some lead, for a member to be worth fitting and storing
 _MOST_MEMBERS = 4
 _FAILED = 1e100
+_WORST_SITE = 5.0  # the most that a model's errors at one site count, over the second best's
 _AT_FULL_SIZE = 0.97  # what the booster's errors shrink to, with all its trees and examples
 _LEAST_GAIN = 0.01  # of a blend over its best member
 _HOPELESS, _AS_GOOD = 1.5, 1.05  # times the best one's error
@@ -79,9 +80,14 @@ class Errors:
         seen = ~np.isnan(errors).any(axis=0)
         sizes = (abs(errors) ** self.power).sum(axis=1, where=seen)
         # The second best, since one that is all but exact would make a site's weight boundless.
-        unit = np.sort(safe_divide(sizes, seen.sum(axis=0)), axis=0)[min(1, len(sizes) - 1)]
+        sizes = safe_divide(sizes, seen.sum(axis=0)) ** (1 / self.power)
+        unit = np.sort(sizes, axis=0)[min(1, len(sizes) - 1)]
+        # One site at which a model goes wrong gets shares of its own, and must not decide for all.
+        unit = np.where(sizes < np.sqrt(_FAILED), np.maximum(unit, sizes / _WORST_SITE), unit) * (
+            unit > 0
+        )
         with np.errstate(over="ignore"):
-            pooled = safe_divide(errors, unit ** (1 / self.power))[:, seen]
+            pooled = safe_divide(errors, unit[:, None])[:, seen]
         return np.clip(pooled[:, :: 1 + pooled.shape[1] // _MOST_CELLS], -_FAILED, _FAILED)
 
 

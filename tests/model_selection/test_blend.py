@@ -91,6 +91,15 @@ def test_a_large_network_is_judged_on_linked_patches(monkeypatch):
     assert error(model, X[-24:]).mean() < error(NaiveForecaster(24).fit(X[:-24]), X[-24:]).mean()
 
 
+def test_one_site_at_which_a_model_fails_does_not_cost_it_the_rest():
+    load = 50 + np.random.default_rng(0).normal(size=(720, 40))
+    load[:, 0] = np.arange(720)
+    models = {f"lag {lag}": NaiveForecaster(lag) for lag in range(1, 7)}
+    models["mean"] = MovingAverageForecaster(200)
+    shares = AutoForecaster(models=models).fit(load).site_shares()["mean"]
+    assert shares[0] < 0.01 and shares[1:].min() > 0.5
+
+
 def test_only_the_chosen_models_warn_about_the_data():
     load = make_access_point_load(24 * 42, 2, random_state=0)
     load.iloc[-24 * 9 :, 0] *= 3

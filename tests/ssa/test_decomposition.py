@@ -97,8 +97,10 @@ def test_gaps_are_filled_from_the_components(solver):
 @pytest.mark.parametrize("window", [168, 20_000])
 def test_the_trajectory_matrix_is_never_built(window):
     x = naive.waves(50_000, noise=0.01)[0]
+    model = SSATransformer(window, 3, causal=False, max_components=3)
+    model.fit_transform(x)  # so that compiling is not counted
     tracemalloc.start()
-    SSATransformer(window, 3, causal=False, max_components=3).fit_transform(x)
+    model.fit_transform(x)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 50 * x.nbytes
