@@ -79,13 +79,12 @@ class Errors:
         errors = errors.reshape(len(errors), -1, errors.shape[-1])
         seen = ~np.isnan(errors).any(axis=0)
         sizes = (abs(errors) ** self.power).sum(axis=1, where=seen)
-        # The second best, since one that is all but exact would make a site's weight boundless.
         sizes = safe_divide(sizes, seen.sum(axis=0)) ** (1 / self.power)
+        # The second best, since one that is all but exact would make a site's weight boundless.
         unit = np.sort(sizes, axis=0)[min(1, len(sizes) - 1)]
         # One site at which a model goes wrong gets shares of its own, and must not decide for all.
-        unit = np.where(sizes < np.sqrt(_FAILED), np.maximum(unit, sizes / _WORST_SITE), unit) * (
-            unit > 0
-        )
+        is_capped = (unit > 0) & (sizes > _WORST_SITE * unit) & (sizes < np.sqrt(_FAILED))
+        unit = np.where(is_capped, sizes / _WORST_SITE, unit)
         with np.errstate(over="ignore"):
             pooled = safe_divide(errors, unit[:, None])[:, seen]
         return np.clip(pooled[:, :: 1 + pooled.shape[1] // _MOST_CELLS], -_FAILED, _FAILED)
@@ -156,8 +155,9 @@ def _smoothed(errors: Errors, allowed: Array, shares: Array) -> Array:
     Those of the next row and the horizon stay, and none spreads to where it is hopeless.
     """
     padded = np.vstack([shares[:1], shares, shares[-1:]])
-    losses = np.array([_losses(group[allowed], errors.power) for group in errors.by_knot])
-    is_fit = losses <= _HOPELESS**errors.power * losses.min(axis=1, keepdims=True)
+    is_fit = np.array(
+        [_within(_HOPELESS, group[allowed], errors.power) for group in errors.by_knot]
+    )
     is_free = ~np.isin(errors.knots, (1, errors.horizon))[:, None]
     smoothed = 2 * shares + (padded[:-2] + padded[2:]) * (is_fit & is_free)
     return smoothed / smoothed.sum(axis=1, keepdims=True)
@@ -165,6 +165,12 @@ def _smoothed(errors: Errors, allowed: Array, shares: Array) -> Array:
 
 def _losses(errors: Array, power: int) -> Array:
     return (abs(errors) ** power).sum(axis=-1)
+
+
+def _within(times: float, errors: Array, power: int) -> Array:
+    """Which candidates' errors are at most so many times the best one's."""
+    losses = _losses(errors, power)
+    return losses <= times**power * losses.min()
 
 
 def narrowing(errors: Errors, shares: Array) -> Array:
@@ -179,12 +185,12 @@ def narrowing(errors: Errors, shares: Array) -> Array:
 
 def _fitted_shares(errors: Array, power: int) -> Array:
     """A clearly worse model gets a share only for a gain that is unlikely to be luck."""
-    alone = _losses(errors, power)
+    best = _losses(errors, power).min()
     for worst in (_HOPELESS, _AS_GOOD):
-        shares, rivals = np.zeros(len(errors)), alone <= worst**power * alone.min()
+        shares, rivals = np.zeros(len(errors)), _within(worst, errors, power)
         shares[rivals] = _greedy(errors[rivals], power)
         loss = _losses(shares[rivals] @ errors[rivals], power)
-        if loss < (1 - _LEAST_GAIN * power) * alone.min():
+        if loss < (1 - _LEAST_GAIN * power) * best:
             break
     return shares
 
