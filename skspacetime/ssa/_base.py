@@ -24,6 +24,7 @@ from skspacetime.ssa._decomposition import (
 from skspacetime.ssa._filters import bridge
 from skspacetime.ssa._hankel import components, diagonal_lengths, window_products
 from skspacetime.ssa._imputation import refine_fill, rough_fill
+from skspacetime.ssa._lanczos import vectors_needed
 from skspacetime.ssa._rules import correlation_lengths, low_frequency_shares
 
 _LONGEST_WINDOW = 10_000_000
@@ -182,12 +183,19 @@ class BaseSSA(TimeEstimator):
     def _basis(self) -> Array:
         return keep_selected(self.eigenvectors_, self.selected_)
 
-    def _fit_basis(self, rows: Rows, window: Any, n_components: Any, n_named: int = 0) -> None:
-        """``n_named`` components must exist and be stored, whatever is selected."""
+    def _fit_basis(
+        self, rows: Rows, window: Any, n_components: Any, n_named: int = 0, longest: Any = None
+    ) -> None:
+        """``n_named`` components must exist and be stored, whatever is selected.
+
+        ``longest`` limits each series' window.
+        """
         rows.require(3, "a window of 2")
         rule, amount = _check_n_components(n_components)
         needed = max(n_named, int(amount) if rule == "count" else 0)
         self._choose_windows(rows, window, needed)
+        if longest is not None:
+            np.minimum(self.window_, longest, out=self.window_)
         how = self._choices(rule, amount, needed)
         self.solver_ = "lanczos" if how.lanczos else "covariance"
         self.mean_ = column_means(rows.values)
@@ -197,14 +205,18 @@ class BaseSSA(TimeEstimator):
         order = np.argsort(self.window_, kind="stable")
         size = int(self.window_[order[len(order) * 9 // 10]])
         cells, fitted = len(rows) + size * (how.n_stored if how.lanczos else size), []
+        # Filled in, the long time before a late series began would swamp its own basis.
+        firsts = np.isnan(rows.values).argmin(axis=0) * (not how.joint)
+        firsts *= (2 * firsts > len(rows)) & (firsts + self.window_ < len(rows))
         decompose = decompose_jointly if how.joint else decompose_block
         for block in [slice(None)] if how.joint else blocks(len(order), cells):
-            some = order[block]
-            found = decompose(rows.values.T[some], self.window_[some], self.mean_[some], how)
-            fitted.append((some, found))
-        for name, first in fitted[0][1].items():
+            for first in np.unique(firsts[order[block]]):
+                some = order[block][firsts[order[block]] == first]
+                known = rows.values[first:].T[some], self.window_[some], self.mean_[some]
+                fitted.append((some, decompose(*known, how)))
+        for name, example in fitted[0][1].items():
             shape = np.max([found[name].shape for _, found in fitted], axis=0)
-            whole = np.full((len(order), *shape[1:]), _PADDING.get(name, 0), dtype=first.dtype)
+            whole = np.full((len(order), *shape[1:]), _PADDING.get(name, 0), dtype=example.dtype)
             for some, found in fitted:
                 corner: Any = (some, *map(slice, found[name].shape[1:]))
                 whole[corner] = found[name]
@@ -254,7 +266,9 @@ class BaseSSA(TimeEstimator):
         if lanczos and rule == "count" and self.max_components is None:
             stored = _ALWAYS_STORED
         stored = min(max(stored, needed), width)
-        check_cells(f"window={width}", width, 2 * stored + 20 if lanczos else 5 * width)
+        check_cells(
+            f"window={width}", width, vectors_needed(width, stored) if lanczos else 5 * width
+        )
         check_cells(f"window={width}", n_series, stored, width)
         return Choices(
             rule=rule,

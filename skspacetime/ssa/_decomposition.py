@@ -174,17 +174,20 @@ def _by_periodogram(of: _Spectrum, how: Choices) -> _Decision:
 
 
 def _by_red_noise(of: _Spectrum, how: Choices) -> _Decision:
-    """In a joint basis, each series is judged by its own energy along the vectors."""
+    """In a joint basis, each series is judged by its own energy along the vectors.
+
+    What is beyond doubt in one of them counts for all, or a vote would drop a few sites' cycle.
+    """
     selected, n_rows = np.zeros(of.values.shape, dtype=bool), of.series.shape[1]
+    is_sure, level = np.zeros(of.values.shape[1], dtype=bool), how.alpha / 2
     for one, window in enumerate(of.windows.tolist()):
         values, vectors = of.values[one, :window], of.vectors[one, :window, :window]
         if how.joint:
-            loads = window_products(of.series[one, None], vectors[None])[
-                0, :, : n_rows - window + 1
-            ]
-            values = (loads**2).sum(axis=1)
-        selected[one, :window] = stands_out(values, vectors, n_rows, how.alpha / 2)
-    return selected, {}
+            loads = window_products(of.series[one, None], vectors[None])[0]
+            values = (loads[:, : n_rows - window + 1] ** 2).sum(axis=1)
+            is_sure |= stands_out(values, vectors, n_rows, level / 2 / len(of.series))
+        selected[one, :window] = stands_out(values, vectors, n_rows, level)
+    return selected | is_sure, {}
 
 
 NAMED_RULES = {

@@ -14,7 +14,7 @@ from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.growth import at_leads, last_power
 from skspacetime._series.screened import ScreenedForecaster
-from skspacetime.exceptions import InstabilityWarning
+from skspacetime.exceptions import DataWarning, InstabilityWarning
 from skspacetime.ssa import _continuation as continuation
 from skspacetime.ssa._base import BaseSSA, SSAState
 from skspacetime.ssa._filters import continuable, filter_last
@@ -127,14 +127,18 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         check_cells(f"horizon={self.horizon}", self._horizon_, rows.values.shape[1])
         rows.require(self._horizon_ + 1, f"horizon={self.horizon}")
         by_error = isinstance(self.n_components, str) and self.n_components == "auto"
-        window = self.window
+        window, longest = self.window, None
+        ages = _ages(rows)
         if by_length := isinstance(window, str) and window == "auto":
             fewest = self.n_components + 1 if isinstance(self.n_components, int | np.integer) else 2
             rows.require(fewest + 1, f"n_components={self.n_components!r}")
-            window = max(
-                2 + (by_error and len(rows) >= 5), fewest, min(_USUAL_WINDOW, len(rows) // 3)
-            )
-        self._fit_basis(rows, window, self.fallback_share if by_error else self.n_components)
+            fewest = max(2 + (by_error and len(rows) >= 5), fewest)
+            window = max(fewest, min(_USUAL_WINDOW, len(rows) // 3))
+            if not self.joint:
+                longest = np.where(ages < 2 * window, np.maximum(ages // 3, fewest), window)
+        count = self.fallback_share if by_error else self.n_components
+        self._fit_basis(rows, window, count, longest=longest)
+        self._warn_if_young(rows, ages)
         if by_length:
             self.window_rule_[:] = "length"
         # Reading further back than training goes would take in the mean that stands before it.
@@ -211,6 +215,17 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
     def _explosive(self) -> Array:
         return abs(self.roots_[:, 0]) > _EXPLOSIVE ** (1 / np.maximum(self.window_, 100))
 
+    def _warn_if_young(self, rows: Rows, ages: Array) -> None:
+        is_young = (ages < len(rows)) & (ages < self.window_ * (1 if self.joint else 2))
+        if (young := np.flatnonzero(is_young)).size:
+            names = list_some(young if rows.labels is None else rows.labels[young])
+            warnings.warn(
+                f"Column {names} began too late for the window, so its forecasts are "
+                f"unsound. Use window={max(ages[young].min() // 3, 2)}, or fit it apart.",
+                DataWarning,
+                stacklevel=5,
+            )
+
     def _warn_if_explosive(self, rows: Rows) -> None:
         if (explosive := np.flatnonzero(self._explosive())).size:
             names = list_some(explosive if rows.labels is None else rows.labels[explosive])
@@ -235,7 +250,12 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         warm = len(rows) - int(self._bridge_lengths_.max()) - lead + 1
         count = min(most, max(warm, (len(rows) - lead + 3) // 4))
         predicted = filter_last(series[:, :-lead], taps, self._bridge_lengths_, count)
-        return rows.values[-count:] - predicted.T
+        errors = rows.values[-count:] - predicted.T
+        if np.isnan(rows.values[0]).any():
+            ages = _ages(rows)
+            kept = np.maximum(ages - self._bridge_lengths_ - lead + 1, ages // 4 + 1)
+            errors[(np.arange(count, 0, -1)[:, None] > kept) & (2 * ages < len(rows))] = np.nan
+        return errors
 
     def _advance(self, state: SSAState, rows: Rows) -> tuple[Array, SSAState]:
         series, state = self._bridged(state, rows)
@@ -270,3 +290,8 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
             summary.tests = pd.DataFrame(
                 {"ljung_box": test.statistic, "pvalue": test.pvalue}, labels
             )
+
+
+def _ages(rows: Rows) -> Array:
+    """The rows since each series' first value."""
+    return len(rows) - np.isnan(rows.values).argmin(axis=0)

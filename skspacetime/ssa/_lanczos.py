@@ -18,6 +18,10 @@ _STEPS_PER_DIGIT = 3  # of a residual, at the least, among crowded eigenvalues
 _MOST_PRODUCTS = 200  # for each eigenpair wanted
 
 
+def vectors_needed(size: int, count: int) -> int:
+    return min(size, 2 * count + (90 if size >= _LONG else 20))
+
+
 def lanczos(
     times: Callable[[Array], Array], size: int, count: int, trace: float
 ) -> tuple[Array, Array]:
@@ -28,7 +32,7 @@ def lanczos(
     their sum stands in, until it shows a loss.
     """
     rng, is_long = np.random.default_rng(0), size >= _LONG
-    room = min(size, 2 * count + (90 if is_long else 20))
+    room = vectors_needed(size, count)
     limit = 2 * count + 4 if is_long and room < size else room
     basis, projected = np.empty((room + 1, size)), np.zeros((room, room))
     basis[0], others = _fresh_direction(rng, basis[:0]), None

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from skspacetime import SSAForecaster, SSATransformer
 from skspacetime.datasets import make_access_point_load
+from skspacetime.exceptions import DataWarning
 from tests.dependent import noise
 from tests.real_data import read_table
 
@@ -83,3 +84,26 @@ def test_monte_carlo_finds_the_day_and_the_week_in_lte_cells():
 def test_monte_carlo_keeps_cycles_that_have_next_to_no_noise(size):
     x = 5 + wave(24) + wave(12) / 2 + size * np.random.default_rng(0).normal(size=HOURS.shape)
     assert SSATransformer(96, "montecarlo").fit(x).n_components_[0] == 5
+
+
+def test_joint_monte_carlo_keeps_one_sites_cycle_and_seldom_finds_any_in_noise():
+    rng, model = np.random.default_rng(0), SSATransformer(40, "montecarlo", joint=True)
+    networks = [noise(rng, 500, 6, ar=0.7) for _ in range(50)]
+    assert np.mean([model.fit(X).n_components_[0] > 0 for X in networks]) <= 0.08
+    cycle = 5 * wave(20)[:500] * [1, 0, 0, 0, 0, 0]
+    assert abs(model.fit_transform(networks[0] + cycle) - cycle)[40:, 0].mean() < 1
+
+
+@pytest.mark.parametrize("days", [4, 6, 12])
+def test_late_sites_do_about_as_well_as_on_their_own_rows(days):
+    truth = 100 + 40 * wave(24) * np.ones(13)
+    past = (truth + np.random.default_rng(0).normal(0, 5, truth.shape))[:-72]
+    past[: -24 * days, 1:] = np.nan
+    late, alone = (
+        abs(SSAForecaster().fit(rows).forecast(72) - truth[-72:])[:, 1:].mean()
+        for rows in (past, past[-24 * days :])
+    )
+    assert late < 1.5 * alone
+    for model in (SSAForecaster(168), SSAForecaster(336, joint=True)):
+        with pytest.warns(DataWarning, match=f"Use window={8 * days}"):
+            model.fit(past)
