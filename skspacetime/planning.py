@@ -1,5 +1,6 @@
 """From forecasts to capacity: how much is needed, and where it will run out."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,12 +10,14 @@ from scipy import sparse
 
 from skspacetime._core.blocks import blocks
 from skspacetime._core.estimator import rows_are_events
+from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.labels import as_list, locate
 from skspacetime._core.params import check_float, list_some
 from skspacetime._core.table import as_table
 from skspacetime._core.typing import Array, Data
 from skspacetime._core.unwrapping import unwrap
-from skspacetime._core.wrapper import leading
+from skspacetime._core.wrapper import AskedSteps, leading
+from skspacetime.exceptions import DataWarning
 
 __all__ = ["capacity_plan"]
 
@@ -41,7 +44,7 @@ def capacity_plan(
     model : forecaster
         Fitted. The plan is as sound as its intervals, so prefer :ref:`calibrated <intervals>` ones.
     steps : int or DatetimeIndex
-        As for ``forecast``.
+        As for ``forecast``. A site has no load at the hours at which it never had a value.
     capacity : float, dict, Series or array, optional
         The most that a site can serve in one period: one number, or one per site, by label or else
         in order. A group has the sum of its sites', unless its own label is given too.
@@ -88,6 +91,7 @@ def capacity_plan(
     paths = model.simulate(steps, n_paths, exog=exog, random_state=random_state)
     if len(paths) < fewest:
         raise ValueError(f"risk={risk:g} needs n_paths={fewest:,} or more; got {n_paths}.")
+    _leave_out_closed_hours(paths, model, steps, sites)
 
     parts = []
     for some in blocks(len(sites), paths[..., 0].size):
@@ -111,6 +115,22 @@ def _forecaster(model: Any) -> Any:
     if rows_are_events(leading(inner)):
         raise TypeError("model forecasts the durations of events, not load over time.")
     return inner
+
+
+def _leave_out_closed_hours(paths: Array, model: Any, steps: Data, sites: list[Any]) -> None:
+    """A forecast for hours that a site never had is made up, and must not count as its load."""
+    if not isinstance(leading(model), BaseForecaster):
+        return
+    closed = np.broadcast_to(AskedSteps.of(model, steps).closed(), paths.shape[1:])
+    if closed.any():
+        paths[:, closed] = 0
+        names = list_some([sites[place] for place in np.flatnonzero(closed.any(axis=0))])
+        warnings.warn(
+            f"The sites {names} never had a value at some of these times of the day or week. "
+            "The plan takes them to have no load then.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _figures(paths: Array, risk: float, limits: Array | None) -> pd.DataFrame:

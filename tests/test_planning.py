@@ -8,9 +8,11 @@ from scipy.stats import norm
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skspacetime import STARIMAForecaster, WACDRegressor
+from skspacetime import LiveForecaster, NaiveForecaster, STARIMAForecaster, WACDRegressor
 from skspacetime.compose import make_trend_forecaster
+from skspacetime.exceptions import DataWarning
 from skspacetime.planning import capacity_plan
+from tests.feeds import load
 
 MEANS, SPREADS = np.array([100.0, 50, 20]), np.array([10.0, 2, 5])
 X = pd.DataFrame(np.random.default_rng(0).normal(MEANS, SPREADS, (20_000, 3)), columns=list("abc"))
@@ -80,3 +82,28 @@ def test_the_recipe_for_means_plans_for_counts_that_are_mostly_zero():
     assert 0.9 < plan["total"].mean() / rate[:48].sum() < 1.3
     # The peak of these Poisson counts stays within 4 in 99 of 100 cases.
     assert 3 < plan["needed"].mean() < 10
+
+
+@pytest.mark.parametrize("model", [NaiveForecaster(24), LiveForecaster(NaiveForecaster(24))])
+def test_hours_that_a_site_never_had_are_no_load_until_it_has_them(model):
+    full = load(24 * 30)
+    past = full[:-24].copy()
+    past.loc[(past.index.hour < 8) | (past.index.dayofweek == 6), "b"] = np.nan
+    with pytest.warns(DataWarning, match="'b' never had a value"):
+        plan = capacity_plan(model.fit(past), 24, capacity=0)
+    assert plan["overload_periods"].round().tolist() == [24, 16, 24]
+    assert_allclose(plan["total"]["b"], full["b"][-16:].sum(), rtol=0.06)
+    plan = capacity_plan(
+        model.update(full[-24:]), full.index[-24:] + pd.Timedelta(days=7), capacity=0
+    )
+    assert plan["overload_periods"].round().tolist() == [24] * 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("share", [0.05, 0.3, 0.6])
+@pytest.mark.parametrize("days", [4, 22])
+def test_gaps_at_random_close_no_hour(share, days):
+    past = load(24 * days, sites="abcdefgh")
+    past = past.mask(np.random.default_rng(days).random(past.shape) < share)
+    plan = capacity_plan(NaiveForecaster().fit(past), 168, capacity=0, n_paths=100)
+    assert (plan["total"] > 0).all()

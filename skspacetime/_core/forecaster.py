@@ -17,7 +17,7 @@ from skspacetime._core.dependence import Dependence, independence, learn_from_er
 from skspacetime._core.estimator import Located, refitting
 from skspacetime._core.future import Request, future_covariates, read_request
 from skspacetime._core.long_frames import PIVOT
-from skspacetime._core.opening_hours import OpeningHours, learn_opening_hours, next_open
+from skspacetime._core.opening_hours import OpeningHours, learn_opening_hours, next_open, opened_by
 from skspacetime._core.params import check_cells, check_float, check_int, check_reach, check_work
 from skspacetime._core.paths import Quantiles, draw_paths
 from skspacetime._core.quantiles import error_offsets, error_quantiles
@@ -311,6 +311,10 @@ class BaseForecaster(Quantiles, ForecasterTags, AnsweringEstimator):
         check_work(f"horizon={self._horizon_}", len(located.rows), self._horizon_)
         self._opening_hours_ = learn_opening_hours(located.rows)
         return self._learn_answers(table, target, located)
+
+    def _move_on(self, located: Located) -> None:
+        super()._move_on(located)
+        self._opening_hours_ = opened_by(self._opening_hours_, located.rows)
 
     def _future(self, steps: Data, exog: Data, any_count: bool = False) -> tuple[Request, Rows]:
         check_is_fitted(self)

@@ -12,6 +12,7 @@ from skspacetime._core.dependence import Dependence, mapped
 from skspacetime._core.estimator import Located
 from skspacetime._core.forecaster import ForecasterTags
 from skspacetime._core.future import Request, read_request
+from skspacetime._core.opening_hours import closed_at
 from skspacetime._core.paths import Quantiles
 from skspacetime._core.scoring import r_squared
 from skspacetime._core.storage import Stored
@@ -131,6 +132,16 @@ class AskedSteps:
         if (source := readout["source"]) is not None:  # a covariate's copy has no spread to share
             source = np.searchsorted(leader.series_columns_[:-1], source)
         return mapped(dependence_of(leader), source, readout["slope"])
+
+    def closed(self) -> Array:
+        """For each lead and answer, whether its site never had a value at that time of the week."""
+        leader, source = self.leader, answered_series(self.leader)
+        future = leader._blank(rows_seen(leader), self.request.reach)
+        clock = future.clock[self.request.leads - 1]
+        closed = np.zeros((len(clock), leader.n_features_in_), dtype=bool)
+        series = leader.series_columns_
+        closed[:, series] = closed_at(leader._opening_hours_, clock, len(series))
+        return np.all(closed[:, series], axis=1)[:, None] if source is None else closed[:, source]
 
     def answer(self, values: Array) -> Data:
         """From a row for each lead of the request."""

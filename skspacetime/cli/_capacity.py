@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.labels import as_list, locate, short_number
 from skspacetime._core.params import check_float, check_int, list_some
 from skspacetime.baselines import NaiveForecaster
@@ -15,6 +16,7 @@ from skspacetime.cli._inputs import read_network
 from skspacetime.cli._outputs import check_destination, write_csv
 from skspacetime.cli._parser import UsageError
 from skspacetime.datasets import read_pairs
+from skspacetime.exceptions import DataWarning
 from skspacetime.planning import capacity_plan
 
 _PRINTED = 20
@@ -32,7 +34,8 @@ def run(args: Namespace, notes: list[str]) -> None:
     capacity = _read_capacity(args, [*sites, *(groups or ())], notes)
     options = {"capacity": capacity, "budget": args.budget, "groups": groups, "risk": risk}
     # A trial with the last value finds a mistake in those before the long fit, and not after it.
-    capacity_plan(last_value := NaiveForecaster().fit(network.series), 1, **options)
+    with own_warning_filters(category=DataWarning):
+        capacity_plan(last_value := NaiveForecaster().fit(network.series), 1, **options)
     model = choose_model(args, network, steps)
     if "intervals" in model.get_params():
         model.set_params(intervals="auto")

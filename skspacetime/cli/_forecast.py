@@ -8,10 +8,11 @@ import pandas as pd
 
 from skspacetime._core.future import read_request
 from skspacetime._core.grid import training_rows
-from skspacetime._core.params import check_cells, check_float, check_int
+from skspacetime._core.params import check_cells, check_float, check_int, list_some
 from skspacetime._core.placement import begin_history
 from skspacetime._core.table import as_table
 from skspacetime._core.time_kinds import as_time
+from skspacetime._core.wrapper import AskedSteps
 from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime.baselines import NaiveForecaster
 from skspacetime.boosting import BoostedForecaster
@@ -46,15 +47,17 @@ def run(args: Namespace, notes: list[str]) -> None:
     if not (network.series < 0).any(axis=None):
         bounded = ["forecast", "lower", "upper"]
         table[bounded] = table[bounded].clip(lower=0)
-    known = table.iloc[:: network.series.shape[1], 0].isin(open_times).to_numpy()
-    if not known.all():
-        table.loc[np.repeat(~known, network.series.shape[1]), ["forecast", "lower", "upper"]] = (
-            np.nan
-        )
+    unknown = ~table.iloc[:, 0].isin(open_times).to_numpy().reshape(-1, network.series.shape[1])
+    if unknown.any():
         notes.append(
-            f"{(~known).sum():,} of the {len(known):,} steps are left blank: the file never has a "
-            "value at that hour or on that day. --skip-closed steps past them."
+            f"{unknown[:, 0].sum():,} of the {len(unknown):,} steps are left blank: the file never "
+            "has a value at that hour or on that day. --skip-closed steps past them."
         )
+    closed = AskedSteps.of(model, wanted).closed() & ~unknown
+    if closed.any():
+        names = list_some(network.series.columns[closed.any(axis=0)])
+        notes.append(f"The sites {names} are left blank at the times when they never have a value.")
+    table.loc[(unknown | closed).ravel(), ["forecast", "lower", "upper"]] = np.nan
     write_csv(table, args.output)
     if isinstance(model, AutoForecaster):
         shares = model.shares_.iloc[:steps].mean().sort_values(ascending=False)

@@ -14,6 +14,7 @@ from skspacetime._core import timeline as tl
 from skspacetime._core.estimator import Located, rows_are_events
 from skspacetime._core.filters import own_warning_filters
 from skspacetime._core.labels import locate
+from skspacetime._core.opening_hours import opened_by
 from skspacetime._core.params import check_cells, check_float, check_int, list_some
 from skspacetime._core.placement import extend_history, place
 from skspacetime._core.rows import Rows
@@ -288,6 +289,7 @@ class LiveForecaster(FeedForecaster):
         )
         if changed < stop:
             self.n_changes_ += 1
+            self._opening_hours_ = opened_by(self._opening_hours_, rows)
             self._rows_ += ((start, np.array(rows.values)),)
             if known:
                 first = max(changed - self.window_ - self.lateness_ - 2 * self.cycle_, 0)

@@ -147,6 +147,19 @@ def test_closed_hours_are_stepped_over_or_asked_for_by_time(files):
     assert pd.read_csv("out.csv").dropna()["time"].tolist() == ["2024-01-12 08:00:00"]
 
 
+def test_one_sites_closed_hours_are_left_blank_and_out_of_its_plan(capsys):
+    times = pd.date_range("2024-01-01", periods=24 * 10, freq="h", name="time")
+    gate = pd.Series(5.0, times).between_time("06:00", "21:00")
+    pd.DataFrame({"gate": gate, "road": 7.0}, times).to_csv("day.csv")
+    options = ["day.csv", "--model", "naive", "--steps", "24", "--output", "out.csv"]
+    assert main(["forecast", *options]) == 0
+    assert pd.read_csv("out.csv").groupby("site")["upper"].count().tolist() == [16, 24]
+    assert "'gate' are left blank" in capsys.readouterr().err
+    assert main(["capacity", *options]) == 0
+    assert pd.read_csv("out.csv", index_col=0)["total"].to_dict() == {"gate": 80, "road": 168}
+    assert capsys.readouterr().err.count("never had a value") == 1
+
+
 def test_counters_in_several_files_become_a_forecast_of_rates():
     times = pd.date_range("2024-01-01 00:00:07", periods=200, freq="30s", name="time")
     octets = pd.Series((2**32 - 9000 + 120 * np.arange(200)) % 2**32, times, name="in")
