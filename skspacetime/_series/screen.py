@@ -16,6 +16,7 @@ from skspacetime._core.timeline import clock_at
 from skspacetime._core.typing import Array
 from skspacetime._series import faults, shifts
 from skspacetime._series.covariates import Explained, explained_in, learn_explained
+from skspacetime._series.outages import are_down, find_outages, late_starts
 from skspacetime._series.rescaling import Rescaling, find_rescaling, gains_at
 from skspacetime._series.seasons import find_season, likely_periods
 
@@ -40,6 +41,7 @@ class Screen(TypedDict):
     live_from: Array  # each site's first row, after any long run of zeros
     explained: NotRequired[Explained]  # by covariates; all else is of what they leave
     rescaling: NotRequired[Rescaling]
+    outages: NotRequired[Array]
     is_quiet: NotRequired[Array]  # (cycles of the longest period, sites), such as weekends
 
 
@@ -60,6 +62,9 @@ class Screened:
 
 def learn_screen(rows: Rows, season: Any = None) -> Screen:
     periods, found = _find_periods(rows, season), cast(Any, {})
+    if len(outages := find_outages(rows.values, periods, _patience(_cycle_of(periods)))):
+        found["outages"] = outages
+        rows = _without(rows, are_down(outages, 0, rows.values))
     if explained := learn_explained(rows, min(periods, default=1)):
         found["explained"] = explained
         rows = replace(rows, values=rows.values - explained_in(explained, rows))
@@ -85,8 +90,8 @@ def _learn(rows: Rows, periods: tuple[int, ...]) -> Screen:
         recurs &= shares[cells[0], column] < max(0.4, 1.1 / period)
         tame[cells] = np.where(recurs, values[cells], np.nan)
     cycle = _cycle_of(periods)
-    patience = max(4, cycle // 6)
-    live_from, is_idle = _late_starts(tame, cycle)
+    patience = _patience(cycle)
+    live_from, is_idle = late_starts(tame, cycle)
     if live_from.any():
         is_early = np.arange(len(rows))[:, None] < live_from
         tame = np.where((is_early != is_idle) & (live_from > 0), np.nan, tame)
@@ -138,16 +143,12 @@ def _cycle_of(periods: tuple[int, ...]) -> int:
     return periods[0] * -(-_SHORTEST_CYCLE // periods[0]) if periods else _CYCLE_WITHOUT_SEASON
 
 
-def _late_starts(values: Array, cycle: int) -> tuple[Array, Array]:
-    """Where a site wakes from cycles of zeros for good, and if that is too late to fit it on."""
-    is_live = abs(values) > 0
-    first, n_live = is_live.argmax(axis=0), is_live.sum(axis=0)
-    n_zeros = (values == 0).sum(axis=0)
-    n_early = np.zeros_like(first)
-    for site in np.flatnonzero(first >= 2 * cycle):
-        n_early[site] = (values[: first[site], site] == 0).sum()
-    wakes = (n_early >= 2 * cycle) & (n_live >= cycle / 2) & (n_live > n_zeros - n_early)
-    return first * wakes, wakes & (len(values) - first < 4 * cycle)
+def _patience(cycle: int) -> int:
+    return max(4, cycle // 6)
+
+
+def _without(rows: Rows, cells: Array) -> Rows:
+    return replace(rows, values=np.where(cells, np.nan, rows.values), complete=False)
 
 
 def _learn_sites(
@@ -210,6 +211,15 @@ def unscreened(screen: Screen, horizon: int) -> Screening:
 
 
 def screen_rows(screen: Screen, before: Screening, rows: Rows, answers: bool = False) -> Screened:
+    if "outages" not in screen or rows.start >= screen["outages"][:, 2].max():
+        return _screen_unexplained(screen, before, rows, answers)
+    is_down = are_down(screen["outages"], rows.start, rows.values)
+    screened = _screen_unexplained(screen, before, _without(rows, is_down), answers)
+    screened.events[is_down] = shifts.FAULT
+    return screened
+
+
+def _screen_unexplained(screen: Screen, before: Screening, rows: Rows, answers: bool) -> Screened:
     if "explained" not in screen:
         return _screen_rows(screen, before, rows, answers)
     effects = explained_in(screen["explained"], rows)

@@ -21,6 +21,7 @@ from skspacetime import (
     SSAForecaster,
     STARIMAForecaster,
 )
+from skspacetime._series.outages import find_outages
 from skspacetime._series.rescaling import find_rescaling
 from skspacetime.compose import make_trend_forecaster, to_sktime
 from skspacetime.exceptions import DataWarning
@@ -265,3 +266,13 @@ def test_a_quiet_weekend_neither_ends_a_new_level_nor_hides_its_end(first, stop)
     model = AutoSTARIMA(horizon=24).fit(counts[day < 42])
     totals = np.asarray(model.predict(counts[day >= 42]))[:, 1].reshape(-1, 24).sum(axis=1)
     assert_allclose(totals[7:], rate[day >= 49, 1].reshape(-1, 24).sum(axis=1), rtol=0.25)
+
+
+def test_only_rare_runs_of_zeros_that_ended_are_outages():
+    values = load(24 * 20, sites="abcde").to_numpy().copy()
+    values[100:130, 0] = 0
+    values[-30:, 1] = 0  # still down
+    values[np.r_[20:26, 188:194], 2] = 0  # every week
+    values[np.r_[20:26, 100:106, 300:306], 3] = 0  # often
+    values[np.r_[20:26, 100], 4] = 0  # a count that can be zero
+    assert find_outages(values, (24, 168), 4).tolist() == [[0, 100, 130]]
