@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone
 
-from skspacetime._core.estimator import Located
+from skspacetime._core.estimator import Located, forked, rewound
+from skspacetime._core.forecaster import BaseForecaster
 from skspacetime._core.gaps import carry_forward
 from skspacetime._core.params import check_choice
 from skspacetime._core.rows import Rows
@@ -36,6 +37,7 @@ from skspacetime._series.intervals import (
 )
 from skspacetime._series.seasons import find_season, likely_periods
 from skspacetime._series.steered import SteeredForecaster
+from skspacetime._series.young_sites import with_young_sites
 
 _FEWEST_ORIGINS, _ROWS_PER_ORIGIN, _PATH_CELLS = 12, 3, 1_000_000
 _FEWEST_ERRORS = 10  # held out at a site, for them alone to give their size
@@ -191,10 +193,10 @@ class CalibratedForecaster(SteeredForecaster):
         positions = located.given(np.arange(len(rows)))
         split = int(positions[np.searchsorted(positions, split) - 1]) + 1
 
-        def given(first: int, stop: int) -> Data:
+        def given(first: int, stop: int, seeded: bool = False) -> Data:
             span = slice(*np.searchsorted(positions, [first, stop]))
             values, index = table.values[span], None if table.index is None else table.index[span]
-            if not first:
+            if seeded:
                 values = seed_late_sites(
                     values, lambda at: carry_forward(table.values[::-1, at])[-1]
                 )[0]
@@ -204,23 +206,26 @@ class CalibratedForecaster(SteeredForecaster):
         if hasattr(twin, "screen_faults"):
             twin.set_params(screen_faults=False)  # these rows have been screened
         try:
-            twin.fit(given(0, split))
+            twin.fit(given(0, split, seeded=True))
         except ValueError as error:
             raise ValueError(
                 f"intervals='calibrated' also fits the first {split:,} rows alone: {error}"
             ) from error
-        errors = np.full(rows.values.shape, np.nan)
-        # Located as new rows, so that none can be taken for a replay of the twin's own.
-        held_out = twin._locate(given(split, len(rows)), must_be_new=True)
-        errors[held_out.rows.start :] = self._errors_of(
-            held_out.rows.values, twin._rolling(held_out)
-        )
-        errors[np.isinf(errors)] = np.nan
+        periods = () if self._rows_are_events else likely_periods(find_season(None, rows), rows)
+        origins = positions[positions >= split - 1]
 
+        def by_itself() -> HeldOut:
+            twin = rewound(self)
+            twin._take_as_given(given(0, split))
+            return self._errors_by(twin, given, rows, origins)
+
+        held = self._errors_by(forked(twin), given, rows, origins)
+        held = with_young_sites(held, by_itself, rows, min(periods, default=1))
+        errors = held.tracked
         usual, counts = column_means(abs(errors)), (~np.isnan(errors)).sum(axis=0)
         if (is_thin := counts < _FEWEST_ERRORS).any():
             # A site that was down meanwhile has only the twin's errors on its own training rows.
-            trained = twin._locate(given(0, split))
+            trained = twin._locate(given(0, split, seeded=True))
             earlier = abs(self._errors_of(trained.rows.values, twin._rolling(trained)))
             earlier = column_means(np.where(np.isinf(earlier), np.nan, earlier))
             usual = np.where(
@@ -228,10 +233,7 @@ class CalibratedForecaster(SteeredForecaster):
                 earlier + (usual - earlier) * counts / _FEWEST_ERRORS,
                 usual,
             )
-        periods = () if self._rows_are_events else likely_periods(find_season(None, rows), rows)
         calibration = usual_errors(abs(errors[split:]), usual, rows[split:], periods)
-        origins, paths = self._path_errors(twin, given, rows, positions[positions >= split - 1])
-        held = HeldOut(origins, paths, errors, split, horizon, self._errors_are_relative)
         calibration, self._dependence_ = measure_leads(calibration, rows, held)
         self._size_by_lead_ = calibration["size"]
         calibration["deviation"] = self._deviations(horizon + LONGEST_GAP)
@@ -239,12 +241,20 @@ class CalibratedForecaster(SteeredForecaster):
         self._tracking_ = self._follow(calibration, self._untracked(), rows, errors).after
         self._watch_far_leads(calibration["period"])
 
-    def _path_errors(
-        self, twin: Self, given: Any, rows: Rows, origins: Array
-    ) -> tuple[Array, Array]:
-        """Some of the origins, and the twin's errors from them as (leads, origins, sites)."""
+    def _take_as_given(self, X: Data) -> None:
+        """Move on past rows that have been screened already."""
+        BaseForecaster._move_on(self, self._locate(X, must_be_new=True))
+
+    def _errors_by(self, twin: Self, given: Any, rows: Rows, origins: Array) -> HeldOut:
+        """Of one that has seen the rows up to the first origin. It is moved on."""
+        split, errors = int(origins[0]) + 1, np.full(rows.values.shape, np.nan)
+        # Located as new rows, so that none can be taken for a replay of the twin's own.
+        new = twin._locate(given(split, len(rows)), must_be_new=True)
+        errors[new.rows.start :] = self._errors_of(new.rows.values, twin._rolling(new))
+        errors[np.isinf(errors)] = np.nan
+
         steps = min(max(MEASURED_LEADS, self._horizon_), (len(rows) - origins[0]) // 2)
-        errors, seen = [], origins[0]
+        paths, seen = [], origins[0]
         origins = origins[origins + steps < len(rows)]
         count = min(len(origins) // _ROWS_PER_ORIGIN, _PATH_CELLS // (steps * rows.values.shape[1]))
         origins = origins[
@@ -252,8 +262,9 @@ class CalibratedForecaster(SteeredForecaster):
         ]
         for origin in origins:
             if origin > seen:
-                twin.update(given(seen + 1, origin + 1))
+                twin._take_as_given(given(seen + 1, origin + 1))
             future, seen = rows[origin + 1 : origin + 1 + steps], origin
             blank = replace(future, values=future.values * np.nan, complete=False)
-            errors.append(self._errors_of(future.values, twin._onward(blank)))
-        return origins, np.stack(errors, axis=1)
+            paths.append(self._errors_of(future.values, twin._onward(blank)))
+        known = split, self._horizon_, self._errors_are_relative
+        return HeldOut(origins, np.stack(paths, axis=1), errors, *known)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from skspacetime._core.dependence import Dependence, learn_from_paths
 from skspacetime._core.quantiles import error_quantiles, normal_scores
 from skspacetime._core.rows import Rows
+from skspacetime._core.sites import count
 from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._series.growth import at_leads
@@ -38,6 +39,9 @@ _HEIGHTS = 0.12, 0.5, 0.88  # as quantiles of the values
 _SLOPE_DOUBT = 0.25  # before any error is seen
 _RECENT_SLOPES = 0.7, 1.0  # a change of the noise must be followed, whether or not one was seen
 _LARGEST_MISS = 10.0  # in expected sizes, as far as the slopes are concerned
+_CONTRAST_DOUBT, _MOST_CONTRAST = 0.25, 2.0
+_SPARSE_SHARE = 1 / 3  # of zeros, at a site whose errors are also over half its mean
+_ROWS_FOR_DOUBLE = 400  # after so few, a bound may lie two ranges off; after many more, one
 _STEPS = 5
 
 
@@ -80,6 +84,12 @@ def measure_leads(
     heights = height_of(calibration, rows.values[held.first :])
     heights = np.quantile(np.r_[heights[~np.isnan(heights)], 0], _HEIGHTS)
     calibration["heights"] = heights + 1e-3 * np.arange(len(heights))
+    is_sparse = (rows.values == 0).sum(axis=0) > _SPARSE_SHARE * count(rows.values.T)
+    is_sparse &= calibration["usual"] > calibration["level"] / 2
+    if is_sparse.any() and not is_sparse.all():
+        calibration["pool"] = is_sparse.astype(np.intp)
+    if not held.are_relative:
+        calibration["farthest"] = _farthest(rows.values, held.paths)
     n_leads = max(len(held.paths), held.tracked_lead or 1)
     knots = np.unique(np.geomspace(1, n_leads, 1 + int(np.log2(n_leads))).round())
     leads = np.arange(1, n_leads + 1)
@@ -87,17 +97,22 @@ def measure_leads(
     recent = recent_errors(calibration, np.ones(len(calibration["usual"])), rows, held.tracked)
     known = calibration, rows, held, recent_factor(recent), gaps_after(0, rows)
     sizes, slopes, quantiles, means = [calibration["usual"]], [], [], []
-    scores = np.full(held.paths.shape, np.nan)
+    contrasts, scores = [np.ones(len(sizes[0]))], np.full(held.paths.shape, np.nan)
     with np.errstate(all="ignore"):
         for place in range(len(knots)):
             near = leads[nearest == place]
             errors, each, n_origins = _errors_at(*known, near)
             slopes.append(_slopes(abs(errors), each, n_origins))
-            scale = np.exp(sum(map(np.multiply, slopes[-1], each)))
+            first, *parts = map(np.multiply, slopes[-1], each)
+            pattern = np.broadcast_to(sum(parts), errors.shape)
+            contrasts.append(_contrasts(abs(errors) / np.exp(first), pattern, n_origins))
+            scale = np.exp(first + contrasts[-1] * pattern)
             size = _shrunk_size(abs(errors) / scale, sizes[-1], n_origins)
             sizes.append(np.maximum(size, sizes[-1]) if place else size)
             scaled = np.where(sizes[-1] > 0, errors / scale / sizes[-1], np.nan)
-            table, mean, own = _shapes(calibration, scaled, scale, each[2] + each[3], n_origins)
+            table, mean, own = _pooled_shapes(
+                calibration, scaled, scale, each[2] + each[3], n_origins
+            )
             means.append(mean)
             on_paths = near[near <= len(scores)] - 1
             own = own[: len(on_paths) * len(held.origins)]
@@ -112,7 +127,16 @@ def measure_leads(
     calibration["size"], calibration["slopes"] = by_lead(sizes[1:]), by_lead(slopes)
     calibration["quantiles"] = by_lead(quantiles).swapaxes(0, 1)
     calibration["mean"] = by_lead(means)
+    calibration["contrast"] = by_lead(contrasts[1:]).astype(np.float32)
     return calibration, learn_from_paths(scores, sizes[-1])
+
+
+def _farthest(values: Array, errors: Array) -> Array:
+    """Somewhat more than each site's whole range, since a product of factors can be far more."""
+    span = np.fmax.reduce(values) - np.fmin.reduce(values)
+    span = np.fmax(span, np.fmax.reduce(abs(errors), axis=(0, 1), initial=0))
+    margin = 1 + np.sqrt(_ROWS_FOR_DOUBLE / np.maximum(count(values.T), 1))
+    return np.where(span > 0, margin * span, np.inf)
 
 
 def _errors_at(
@@ -138,6 +162,21 @@ def _errors_at(
     return errors, each, len(np.unique(targets))
 
 
+def _pooled_shapes(
+    calibration: Calibration, errors: Array, scale: Array, height: Array, n_targets: int
+) -> tuple[Array, Array, Array]:
+    """Apart for the sparse sites, whose rare events would stretch the tails of all."""
+    if "pool" not in calibration:
+        return _shapes(calibration, errors, scale, height, n_targets)
+    tables, means, scores = [], [], np.empty(errors.shape)
+    for own in calibration["pool"] == [[0], [1]]:
+        some = errors[:, own], scale[:, own], height[:, own]
+        table, mean, scores[:, own] = _shapes(calibration, *some, n_targets)
+        tables.append(table)
+        means.append(mean)
+    return np.stack(tables, axis=1), np.array(means), scores
+
+
 def _shapes(
     calibration: Calibration, errors: Array, scale: Array, height: Array, n_targets: int
 ) -> tuple[Array, Array, Array]:
@@ -161,9 +200,9 @@ def _shapes(
     shapes, scores = [], np.full(errors.shape, np.nan)
     for place in range(len(heights)):
         chosen = seen & (nearest == place)
-        count = chosen.mean() * n_targets * errors.shape[1]
-        own = shape_of(chosen) if count else pooled
-        shapes.append((count * own + _PRIOR_SHAPE * pooled) / (count + _PRIOR_SHAPE))
+        n_own = chosen.mean() * n_targets * errors.shape[1]
+        own = shape_of(chosen) if n_own else pooled
+        shapes.append((n_own * own + _PRIOR_SHAPE * pooled) / (n_own + _PRIOR_SHAPE))
         scores[chosen] = normal_scores(shapes[-1][:-1], errors[chosen])
     return np.array(shapes).T[:-1], np.array(shapes)[:, -1], scores
 
@@ -189,12 +228,30 @@ def _slopes(sizes: Array, each: list[Array], n_targets: int) -> Array:
     return slopes
 
 
+def _contrasts(sizes: Array, pattern: Array, n_targets: int) -> Array:
+    """How strongly each site's errors follow the pattern of all, by the same regression.
+
+    Those of a site that closes at night do more than most, and those of a sparse one hardly at all.
+    """
+    seen = np.isfinite(sizes + pattern) & (np.nansum(sizes, axis=0) > 0)
+    sizes, pattern = np.where(seen, sizes, np.nan), np.where(seen, pattern, np.nan)
+    pattern = pattern - column_means(pattern)
+    worth, contrasts = n_targets / 3 / len(sizes), np.ones(sizes.shape[1])
+    precision = worth * np.nansum(pattern**2, axis=0) + _CONTRAST_DOUBT**-2
+    for _ in range(_STEPS):
+        scaled = sizes / np.exp(contrasts * pattern)
+        misses = scaled / column_means(scaled) - 1
+        pull = worth * np.nansum(pattern * misses, axis=0) - (contrasts - 1) / _CONTRAST_DOUBT**2
+        contrasts = np.clip(contrasts + np.clip(pull / precision, -0.5, 0.5), 0, _MOST_CONTRAST)
+    return contrasts
+
+
 def _shrunk_size(sizes: Array, expected: Array, n_targets: int) -> Array:
     """Mean sizes per site, drawn toward the expected ones where a site has few errors."""
-    count, mean = (~np.isnan(sizes)).mean(axis=0) * n_targets, column_means(sizes)
-    measured = (count > 0) & (expected > 0)
+    n_own, mean = (~np.isnan(sizes)).mean(axis=0) * n_targets, column_means(sizes)
+    measured = (n_own > 0) & (expected > 0)
     factor = np.median(mean[measured] / expected[measured]) if measured.any() else 1.0
-    return (count * mean + _PRIOR_ERRORS * (factor or 1.0) * expected) / (count + _PRIOR_ERRORS)
+    return (n_own * mean + _PRIOR_ERRORS * (factor or 1.0) * expected) / (n_own + _PRIOR_ERRORS)
 
 
 def _gaussian_errors() -> Array:

@@ -37,6 +37,7 @@ _CORE_COVERAGE, _CORE_RATE = 0.8, 0.02  # steered on its own, in case the errors
 _PART_RATE, _PART_LIMIT = 0.1, 2.0
 _HARMONICS = 4  # of the day, which is enough to tell its rush hours
 _LEVEL_FLOOR, _LEVEL_CEILING = 0.1, 2.0  # of the site's mean; and as a logarithm
+_USUAL_SWING = 2.0  # of recent errors, which chance alone brings about at a sparse site
 _QUIETEST_PHASE = 0.1  # of the usual error
 
 Deviations = Callable[[int], Array]
@@ -52,10 +53,14 @@ class Calibration(TypedDict):
     n_training: int
     # How the size at each lead depends on the :func:`drivers`. Older models have the profile alone.
     slopes: NotRequired[Array]  # (leads, drivers)
+    contrast: NotRequired[Array]  # (leads, sites): a factor on all slopes but the first
     level: NotRequired[Array]  # of each site; zero where it does not matter
     period: NotRequired[int]
     heights: NotRequired[Array]  # low, middling and high forecasts, whose errors differ in shape
     mean: NotRequired[Array]  # (leads, heights): of the errors, in the units of the quantiles
+    # Where sparse sites and others mix: 1 for the former. Shapes then have an axis for the two.
+    pool: NotRequired[Array]
+    farthest: NotRequired[Array]  # that a bound may lie from the forecast, at each site
 
 
 class Tracking(TypedDict):
@@ -209,7 +214,18 @@ def offsets(
             _ends(calibration, centre, leads, c) for c in (_CORE_COVERAGE, _WATCHED_COVERAGE)
         )
         ends = [with_core(ends[k], core[k], outer[k], widening[:, 1:2]) for k in (0, 1)]
-    return ends[0] * width, ends[1] * width
+    farthest = calibration.get("farthest", np.inf) * _outgrown(
+        calibration, deviations, leads, origin
+    )
+    return np.maximum(ends[0] * width, -farthest), np.minimum(ends[1] * width, farthest)
+
+
+def _outgrown(
+    calibration: Calibration, deviations: Deviations, leads: Array, origin: Tracking
+) -> Array:
+    """By how much errors may have outgrown training: lately, or at leads that it did not have."""
+    lately = recent_factor(origin["recent_error"]) * origin["widening"][..., :1] / _USUAL_SWING
+    return np.maximum(lately, 1) * _growth(calibration, deviations, leads, origin)
 
 
 def with_core(end: Array, core: Array, outer: Array, factor: Array) -> Array:
@@ -227,7 +243,8 @@ def _ends(calibration: Calibration, centre: Array, leads: Array, coverage: float
 
 def by_height(calibration: Calibration, table: Array, centre: Array, leads: Array) -> Array:
     """For each forecast, its figure out of a (leads[, heights]) table."""
-    table = table[np.minimum(leads, len(table)) - 1, None]
+    table = table[np.minimum(leads, len(table)) - 1]
+    table = table[:, calibration["pool"]] if "pool" in calibration else table[:, None]
     if "heights" not in calibration:
         return table
     heights, height = calibration["heights"], height_of(calibration, centre)
@@ -250,17 +267,26 @@ def widths(
     origin: Tracking,
 ) -> Array:
     """The expected sizes of their errors."""
+    known = np.minimum(leads, len(calibration["size"])) - 1
+    width = calibration["size"][known] * _growth(calibration, deviations, leads, origin)
+    recent = recent_factor(origin["recent_error"])
+    if "slopes" not in calibration:
+        return width * phase_factor(calibration, targets) * recent
+    each = drivers(calibration, targets.clock, centre, recent)
+    first, *pattern = map(np.multiply, calibration["slopes"][known].T[..., None], each)
+    contrast = calibration["contrast"][known] if "contrast" in calibration else 1
+    return width * np.exp(first + contrast * sum(pattern))
+
+
+def _growth(
+    calibration: Calibration, deviations: Deviations, leads: Array, origin: Tracking
+) -> Array:
+    """Through a gap before the origin, and past the leads that were measured."""
     reach, deviation = leads[:, None] + origin["gap"], calibration["deviation"]
     if reach.max() > len(deviation):
         deviation = deviations(reach.max())
     known = np.minimum(leads, len(calibration["size"])) - 1
-    growth = relative_to(deviation[reach - 1, np.arange(deviation.shape[1])], deviation[known])
-    width, recent = calibration["size"][known] * growth, recent_factor(origin["recent_error"])
-    if "slopes" not in calibration:
-        return width * phase_factor(calibration, targets) * recent
-    each = drivers(calibration, targets.clock, centre, recent)
-    pairs = zip(calibration["slopes"][known].T, each, strict=True)
-    return width * np.exp(sum(slope[:, None] * driver for slope, driver in pairs))
+    return relative_to(deviation[reach - 1, np.arange(deviation.shape[1])], deviation[known])
 
 
 def drivers(calibration: Calibration, clock: Array, centre: Array, recent: Array) -> list[Array]:

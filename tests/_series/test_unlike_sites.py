@@ -1,0 +1,101 @@
+"""Plans and intervals at sites that are unlike the rest, against their known distributions."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.neighbors import KNeighborsRegressor
+
+from skspacetime import AutoSTARIMA, BoostedForecaster, LagRegressor, NaiveForecaster
+from skspacetime.compose import make_trend_forecaster
+from skspacetime.exceptions import DataWarning
+from skspacetime.planning import capacity_plan
+from tests.real_data import read_table
+
+PAST, STEPS = 24 * 42, 72
+TIMES = pd.date_range("2024-05-01", periods=PAST + STEPS, freq="h")
+DAY = 0.1 + np.exp(-(((TIMES.hour.to_numpy() - 13) / 4) ** 2))
+IS_OPEN = (TIMES.hour >= 8) & (TIMES.hour < 20)
+
+MODELS = {
+    "starima": AutoSTARIMA,
+    "recipe": make_trend_forecaster,
+    "boosted": lambda: BoostedForecaster(max_iter=20),
+}
+each_model = pytest.mark.parametrize("make", MODELS.values(), ids=MODELS)
+
+
+def steady(rng):
+    scatter = np.exp(0.08 * rng.standard_normal((len(TIMES), 4)))
+    return pd.DataFrame(500 * (DAY[:, None] + 0.2) * scatter, TIMES, list("abcd"))
+
+
+def counts(rng):
+    rates = {"rare": 0.3, "sparse": 1.2, "shop": 80 * IS_OPEN, "office": 200 * IS_OPEN, "busy": 900}
+    return pd.DataFrame({site: rng.poisson(rate * DAY) for site, rate in rates.items()}, TIMES)
+
+
+def needed_over_true(model, draw):
+    rng = np.random.default_rng(9)
+    true = np.quantile([draw(rng)[PAST:].max() for _ in range(200)], 0.95, axis=0)
+    return capacity_plan(model, STEPS, n_paths=500)["needed"] / true
+
+
+@each_model
+def test_sparse_closed_and_busy_sites_do_not_spoil_each_others_plans(make):
+    ratios = needed_over_true(make().fit(counts(np.random.default_rng(3))[:PAST]), counts)
+    assert ratios.min() > 0.9 and ratios.max() < 2.5
+    assert ratios["busy"] < 1.1 and ratios[["shop", "office"]].max() < 1.5
+
+
+def test_the_limit_on_a_bound_gives_way_when_errors_outgrow_training():
+    noise = np.random.default_rng(0).standard_t(5, (1500, 4))
+    noise[1000:] *= 20
+    model = NaiveForecaster(intervals="calibrated").fit(noise[:1000])
+    lower, upper = model.predict_interval(noise[1000:])
+    assert 0.93 < ((lower <= noise[1000:]) & (noise[1000:] <= upper))[150:].mean() < 0.98
+
+
+@each_model
+@pytest.mark.parametrize("days", [4, 8])
+def test_a_young_site_needs_about_what_an_old_one_does(make, days):
+    past = steady(np.random.default_rng(3))[:PAST]
+    past.iloc[: -24 * days, 0] = np.nan
+    assert needed_over_true(make().fit(past), steady).between(0.9, 1.4).all()
+
+
+def test_a_model_that_repeats_its_training_is_not_sure_of_a_young_site():
+    load = steady(np.random.default_rng(0))
+    load.iloc[: PAST - 120, 0] = np.nan
+    model = LagRegressor(KNeighborsRegressor(1), 3, intervals="calibrated").fit(load[:PAST])
+    lower, upper = model.predict_interval(load[PAST:])
+    assert load["a"][PAST:].between(lower["a"], upper["a"]).mean() > 0.9
+
+
+def test_young_road_detectors_allow_for_the_week_that_they_have_not_shown():
+    flow, inside = read_table("madrid/flow.csv.gz").iloc[:, :12], []
+    for stop in range(3000, 3168, 42):
+        past, coming = flow[stop - 700 : stop].copy(), flow[stop : stop + STEPS]
+        past.iloc[:-120, ::3] = np.nan
+        lower, upper = AutoSTARIMA().fit(past).forecast_interval(STEPS)
+        inside.append(((lower <= coming) & (coming <= upper)).mask(coming.isna()).iloc[:, ::3])
+    assert pd.concat(inside).mean(axis=None) > 0.88
+
+
+@each_model
+def test_an_outage_of_zeros_that_has_just_ended_leaves_no_mark(make):
+    past = steady(np.random.default_rng(0))[:PAST]
+    past.iloc[-30:-6, 0] = 0
+    with pytest.warns(DataWarning, match="24 reading.* 'a'"):
+        model = make().fit(past)
+    assert needed_over_true(model, steady).between(0.9, 1.15).all()
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.6])
+def test_a_plan_follows_a_clear_change_of_scale_three_days_ago(factor):
+    def shifted(rng):
+        load = steady(rng)
+        load.iloc[PAST - 72 :, 0] *= factor
+        return load
+
+    model = AutoSTARIMA().fit(shifted(np.random.default_rng(2))[:PAST])
+    assert needed_over_true(model, shifted).between(0.9, 1.15).all()
