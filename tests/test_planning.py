@@ -93,9 +93,7 @@ def test_hours_that_a_site_never_had_are_no_load_until_it_has_them(model):
         plan = capacity_plan(model.fit(past), 24, capacity=0)
     assert plan["overload_periods"].round().tolist() == [24, 16, 24]
     assert_allclose(plan["total"]["b"], full["b"][-16:].sum(), rtol=0.06)
-    plan = capacity_plan(
-        model.update(full[-24:]), full.index[-24:] + pd.Timedelta(days=7), capacity=0
-    )
+    plan = capacity_plan(model.update(full[-24:]), 24, capacity=0)
     assert plan["overload_periods"].round().tolist() == [24] * 3
 
 

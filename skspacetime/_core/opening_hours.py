@@ -77,12 +77,13 @@ def closed_at(hours: OpeningHours | None, clock: Array, n_series: int) -> Array:
 
 
 def opened_by(hours: OpeningHours | None, rows: Rows) -> OpeningHours | None:
-    """A site's hour that gets a value is closed no more."""
+    """A site's closed hour that gets a value is closed no more, on any day."""
     if hours is None or "sites" not in hours:
         return hours
-    closed = np.unpackbits(hours["closed"], axis=1)
-    times, sites = np.nonzero(~np.isnan(rows.values[:, hours["sites"]]))
-    closed[sites, rows.clock[times] % hours["week"]] = 0
+    closed, day = np.unpackbits(hours["closed"], axis=1, count=hours["week"]), hours["week"] // 7
+    is_new = closed.T[rows.clock % hours["week"]] & ~np.isnan(rows.values[:, hours["sites"]])
+    times, sites = np.nonzero(is_new)
+    closed.reshape(-1, 7, day)[sites, :, rows.clock[times] % day] = 0
     return hours | {"closed": np.packbits(closed, axis=1)}
 
 

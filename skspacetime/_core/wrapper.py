@@ -135,13 +135,11 @@ class AskedSteps:
 
     def closed(self) -> Array:
         """For each lead and answer, whether its site never had a value at that time of the week."""
-        leader, source = self.leader, answered_series(self.leader)
-        future = leader._blank(rows_seen(leader), self.request.reach)
-        clock = future.clock[self.request.leads - 1]
-        closed = np.zeros((len(clock), leader.n_features_in_), dtype=bool)
-        series = leader.series_columns_
-        closed[:, series] = closed_at(leader._opening_hours_, clock, len(series))
-        return np.all(closed[:, series], axis=1)[:, None] if source is None else closed[:, source]
+        leader = self.leader
+        if leader._readout_ is not None:  # its answers are of y, which may have other hours
+            return np.zeros((len(self.request.leads), 1), dtype=bool)
+        clock = leader._blank(rows_seen(leader), self.request.reach).clock[self.request.leads - 1]
+        return closed_at(leader._opening_hours_, clock, len(leader.series_columns_))
 
     def answer(self, values: Array) -> Data:
         """From a row for each lead of the request."""

@@ -8,11 +8,9 @@ from skspacetime._core.sites import medians_along
 from skspacetime._core.typing import Array
 
 _LEAST_FACTOR = 3.0
-_LEAST_CLEAR_FACTOR = 1.4  # at a site whose cycles are much alike
 _LEAST_SHARED_FACTOR = 50.0  # less than this, at most sites at once, may be a vacation
 _LEAST_CYCLES, _LEAST_ON_ONE_SIDE = 3, 7  # a week has the quiet days that must not pass for one
 _MARGIN = 1.5  # between the levels of any cycle before and any after
-_CLEAR_MARGIN = 4.0  # or else so many times the usual change from one cycle to the next
 
 
 class Rescaling(TypedDict):
@@ -31,11 +29,8 @@ def find_rescaling(values: Array, cycle: int) -> Rescaling | None:
     grid = values[first:].reshape(n_cycles, cycle, n_sites)
     ends = grid[:_LEAST_CYCLES], grid[-_LEAST_CYCLES:]
     early, late = (medians_along(part.reshape(-1, n_sites), 0) for part in ends)
-    low, high = np.minimum(early, late), np.maximum(early, late)
-    has_moved, has_stirred = ((low > 0) & (high > times * low) for times in (2, 1.25))
-    is_alone = has_stirred.mean() <= 0.5
-    suspects = np.flatnonzero(has_stirred if is_alone else has_moved)
-    found = {site: _change(grid[..., site], is_alone) for site in suspects}
+    has_moved = (np.minimum(early, late) > 0) & ((late > 2 * early) | (early > 2 * late))
+    found = {site: _change(grid[..., site]) for site in np.flatnonzero(has_moved)}
     changes = [(site, first + each[0], each[1]) for site, each in found.items() if each]
     if has_moved.mean() > 0.5:
         changes = [each for each in changes if max(each[2], 1 / each[2]) >= _LEAST_SHARED_FACTOR]
@@ -52,7 +47,7 @@ def gains_at(rescaling: Rescaling, start: int, shape: tuple[int, ...]) -> Array:
     return gains
 
 
-def _change(grid: Array, is_alone: bool) -> tuple[int, float] | None:
+def _change(grid: Array) -> tuple[int, float] | None:
     """In one site's (cycles, phases), the first row at the new level, and the factor."""
     levels = medians_along(grid, 1)
     known = np.flatnonzero(levels > 0)
@@ -65,8 +60,7 @@ def _change(grid: Array, is_alone: bool) -> tuple[int, float] | None:
     n_before = np.arange(1, len(gaps) + 1)
     shorter, longer = np.sort([n_before, n_before[::-1]], axis=0)
     gaps[(shorter < _LEAST_CYCLES) | (longer < _LEAST_ON_ONE_SIDE)] = 0
-    is_clear = is_alone and gaps.max() > _CLEAR_MARGIN * np.median(abs(np.diff(logs)))
-    if gaps.max() < np.log(_MARGIN) and not is_clear:
+    if gaps.max() < np.log(_MARGIN):
         return None
     last_old, first_new = known[gaps.argmax() + np.array([0, 2])]
     sides = grid[: last_old + 1], grid[first_new:]
@@ -77,9 +71,7 @@ def _change(grid: Array, is_alone: bool) -> tuple[int, float] | None:
         swings = [np.nanmedian(abs(side - np.nanmedian(side))) for side in sides]
         # A level that has moved, and kept its swings, is left to the screen.
         is_scaled = abs(np.log(swings[1] / swings[0] / gain)) < abs(np.log(gain)) / 2
-    if not (
-        is_scaled and max(gain, 1 / gain) >= (_LEAST_CLEAR_FACTOR if is_clear else _LEAST_FACTOR)
-    ):
+    if not (is_scaled and max(gain, 1 / gain) >= _LEAST_FACTOR):
         return None
     around = abs(grid[last_old : first_new + 1]) ** 2 - abs(old * new)
     is_old = np.nan_to_num(np.sign(around * (1 - gain))).ravel()

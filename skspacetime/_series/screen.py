@@ -62,7 +62,8 @@ class Screened:
 
 def learn_screen(rows: Rows, season: Any = None) -> Screen:
     periods, found = _find_periods(rows, season), cast(Any, {})
-    if len(outages := find_outages(rows.values, periods, _patience(_cycle_of(periods)))):
+    outages = find_outages(rows.values, periods, _patience(_cycle_of(periods)))
+    if len(outages) and not rows.exog.size:  # a covariate may announce a closure
         found["outages"] = outages
         rows = _without(rows, are_down(outages, 0, rows.values))
     if explained := learn_explained(rows, min(periods, default=1)):

@@ -57,6 +57,13 @@ class ScreenedForecaster(SteeredForecaster):
         if self._rows_are_events:
             raise ValueError("screen_faults is for series on a grid of time, not for durations.")
         self._screen_ = learn_screen(located.rows, self._season())
+        if "rescaling" in self._screen_:
+            warnings.warn(
+                f"The load of {_named(self._screen_['rescaling']['sites'], located.rows)} became "
+                "several times larger or smaller, and is taken to stay so.",
+                DataWarning,
+                stacklevel=5,
+            )
         located, screened = self._screened(self._screen_, located)
         self._screening_ = screened.after
         return located
@@ -150,6 +157,9 @@ def warn_of_events(events: Array, rows: Rows) -> None:
         (shifts.NEW_LEVEL, "Following {:,} new level(s), at {}. To learn them, fit again."),
     ):
         if (sites := np.flatnonzero((events == kind).any(axis=0))).size:
-            names = list_some(sites if rows.labels is None else rows.labels[sites])
-            message = what.format((events == kind).sum(), f"the column(s) {names}")
+            message = what.format((events == kind).sum(), _named(sites, rows))
             warnings.warn(message, DataWarning, stacklevel=6)
+
+
+def _named(sites: Array, rows: Rows) -> str:
+    return f"the column(s) {list_some(sites if rows.labels is None else rows.labels[sites])}"

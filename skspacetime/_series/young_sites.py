@@ -12,6 +12,7 @@ from skspacetime._core.typing import Array
 from skspacetime._series.calibration import HeldOut
 
 _LEAST_KNOWN = 1 / 3  # of a site's values, for the twin to stand for the model there
+_LEAST_CYCLES = 4  # fewer may be just a weekend, so the twin's large errors stay
 _MOST_FLATTERED = 4.0  # beyond it a model repeats its training rows, which then tell nothing
 _CYCLES_FOR_A_WEEK = 14  # with fewer, a model cannot tell one day of the week from another
 _CYCLES_APART = 3  # so that most pairs have a weekend on one side or between them
@@ -26,32 +27,26 @@ def with_young_sites(
     """
     seen = ~np.isnan(rows.values)
     counts = seen.sum(axis=0)
-    is_young = seen[: held.first].sum(axis=0) < _LEAST_KNOWN * counts
-    if not is_young.any() or is_young.all():
+    is_old = seen[: held.first].sum(axis=0) >= _LEAST_KNOWN * counts
+    is_young = ~is_old & (counts >= _LEAST_CYCLES * period)
+    if not (is_young.any() and is_old.any()):
         return held
     own, times = by_model(), np.arange(len(rows))[:, None]
     # Its first cycle is forecast from next to nothing, as no later one will be.
-    settled = seen.argmax(axis=0) + np.minimum(period, counts // 2)
+    settled = seen.argmax(axis=0) + period
     paths = np.where(held.origins[:, None] < settled, np.nan, own.paths)
     tracked = np.where(times < settled, np.nan, own.tracked)
     near, twin_near = (_sizes(errors[held.first :]) for errors in (tracked, held.tracked))
-    far, twin_far = np.maximum(_sizes(paths), near), np.maximum(_sizes(held.paths), twin_near)
-    # A site that is younger than the paths are long has none of its own.
-    paths = np.where(
-        np.isnan(paths).all(axis=(0, 1)), held.paths * safe_divide(far, twin_far), paths
-    )
-
-    in_sample = np.median(safe_divide(near, twin_near)[~is_young])
+    in_sample, far = np.median(safe_divide(near, twin_near)[is_old]), _sizes(paths)
     if in_sample < 1 / _MOST_FLATTERED:
         return held
-    factor = max(1 / in_sample, 1)
+
+    factor = np.full(len(far), max(1 / in_sample, 1))
     if not held.are_relative:
-        least = _between_days(rows.values, period, ~is_young) * (
-            counts < _CYCLES_FOR_A_WEEK * period
-        )
+        least = _between_days(rows.values, period, is_old) * (counts < _CYCLES_FOR_A_WEEK * period)
         factor = np.maximum(factor, safe_divide(least, far))
-    factor = factor * (1 + period / np.maximum(counts, period))  # for a profile of a few cycles
-    is_young &= (near > 0) & (factor * far < twin_far)
+    factor *= 1 + period / np.maximum(counts, 1)  # for a profile of a few cycles
+    is_young &= (far > 0) & (factor * far < _sizes(held.paths))
     return replace(
         held,
         paths=np.where(is_young, factor * paths, held.paths),

@@ -13,6 +13,7 @@ from skspacetime._core.table import column_means
 from skspacetime._core.typing import Array
 from skspacetime._series.calibrated import CalibratedForecaster
 from skspacetime._series.growth import at_leads, last_power
+from skspacetime._series.screen import find_cycle
 from skspacetime._series.screened import ScreenedForecaster
 from skspacetime.exceptions import DataWarning, InstabilityWarning
 from skspacetime.ssa import _continuation as continuation
@@ -134,8 +135,9 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
             rows.require(fewest + 1, f"n_components={self.n_components!r}")
             fewest = max(2 + (by_error and len(rows) >= 5), fewest)
             window = max(fewest, min(_USUAL_WINDOW, len(rows) // 3))
-            if not self.joint:
-                longest = np.where(ages < 2 * window, np.maximum(ages // 3, fewest), window)
+            if not self.joint and (is_late := ages < min(2 * window, len(rows))).any():
+                is_late &= ages >= 2 * find_cycle(rows)  # or a window would see part of one
+                longest = np.where(is_late, np.maximum(ages // 3, fewest), window)
         count = self.fallback_share if by_error else self.n_components
         self._fit_basis(rows, window, count, longest=longest)
         self._warn_if_young(rows, ages)
@@ -221,7 +223,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
             names = list_some(young if rows.labels is None else rows.labels[young])
             warnings.warn(
                 f"Column {names} began too late for the window, so its forecasts are "
-                f"unsound. Use window={max(ages[young].min() // 3, 2)}, or fit it apart.",
+                "unsound. Use a window of a third of its rows, or another model.",
                 DataWarning,
                 stacklevel=5,
             )
@@ -254,7 +256,8 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         if np.isnan(rows.values[0]).any():
             ages = _ages(rows)
             kept = np.maximum(ages - self._bridge_lengths_ - lead + 1, ages // 4 + 1)
-            errors[(np.arange(count, 0, -1)[:, None] > kept) & (2 * ages < len(rows))] = np.nan
+            is_late = (2 * ages < len(rows)) & (ages > self.window_)
+            errors[(np.arange(count, 0, -1)[:, None] > kept) & is_late] = np.nan
         return errors
 
     def _advance(self, state: SSAState, rows: Rows) -> tuple[Array, SSAState]:

@@ -227,7 +227,8 @@ def test_a_change_of_scale_within_training_harms_no_site(factor, row):
     expected = model.fit(clean).forecast(24) * [factor, 1, 1]
     scaled = clean.copy()
     scaled.iloc[row:, 0] *= factor
-    assert_allclose(model.fit(scaled).forecast(24), expected, rtol=0.03)
+    with pytest.warns(DataWarning, match="'a' became several times"):
+        assert_allclose(model.fit(scaled).forecast(24), expected, rtol=0.03)
     assert (abs(model.predict(scaled) / scaled - 1)[24:] < 0.35).all(axis=None)
 
 

@@ -90,12 +90,16 @@ def test_an_outage_of_zeros_that_has_just_ended_leaves_no_mark(make):
     assert needed_over_true(model, steady).between(0.9, 1.15).all()
 
 
-@pytest.mark.parametrize("factor", [0.5, 1.6])
-def test_a_plan_follows_a_clear_change_of_scale_three_days_ago(factor):
-    def shifted(rng):
-        load = steady(rng)
-        load.iloc[PAST - 72 :, 0] *= factor
-        return load
+def test_a_closure_that_a_covariate_announces_is_no_outage():
+    shut = np.isin(np.arange(len(TIMES)) // 24, [10, 29, 42])
+    load = steady(np.random.default_rng(0)).assign(shut=1.0 * shut)
+    load.loc[shut, "a"] = 0
+    model = AutoSTARIMA(exog=["shut"]).fit(load[:PAST])
+    closed = model.forecast(24, load[["shut"]][PAST : PAST + 24])
+    assert closed["a"].mean() < closed["b"].mean() / 3
 
-    model = AutoSTARIMA().fit(shifted(np.random.default_rng(2))[:PAST])
-    assert needed_over_true(model, shifted).between(0.9, 1.15).all()
+
+def test_three_quiet_days_leave_room_for_a_return():
+    load = steady(np.random.default_rng(2))
+    load.iloc[PAST - 72 : PAST, 0] *= 0.6
+    assert needed_over_true(AutoSTARIMA().fit(load[:PAST]), steady)["a"] > 1

@@ -10,6 +10,7 @@ from skspacetime import SSAForecaster, SSATransformer
 from skspacetime.datasets import make_access_point_load
 from skspacetime.exceptions import DataWarning
 from tests.dependent import noise
+from tests.feeds import load
 from tests.real_data import read_table
 
 HOURS = np.arange(1680)[:, None]
@@ -55,8 +56,8 @@ def test_monte_carlo_seldom_finds_a_component_in_red_noise(ar, n_rows, window):
 
 @pytest.mark.parametrize("days", [14, 40])
 def test_a_strong_cycle_does_not_pass_for_persistence(days):
-    load = make_access_point_load(24 * 42, random_state=0)[: 24 * days]
-    groups = SSATransformer(n_components="montecarlo", output="groups").fit(load).groups_
+    traffic = make_access_point_load(24 * 42, random_state=0)[: 24 * days]
+    groups = SSATransformer(n_components="montecarlo", output="groups").fit(traffic).groups_
     assert groups["trend"].any(axis=1).all() and groups["24"].any(axis=1).all()
 
 
@@ -74,8 +75,8 @@ def test_periods_and_groups_of_a_known_sum():
 
 
 def test_monte_carlo_finds_the_day_and_the_week_in_lte_cells():
-    load = read_table("lte_cells/traffic.csv")
-    model = SSATransformer(n_components="montecarlo", output="groups").fit(load)
+    traffic = read_table("lte_cells/traffic.csv")
+    model = SSATransformer(n_components="montecarlo", output="groups").fit(traffic)
     assert list(model.groups_)[:3] == ["trend", "24", "168"]
     assert model.groups_["24"].any(axis=1).all()
 
@@ -105,5 +106,13 @@ def test_late_sites_do_about_as_well_as_on_their_own_rows(days):
     )
     assert late < 1.5 * alone
     for model in (SSAForecaster(168), SSAForecaster(336, joint=True)):
-        with pytest.warns(DataWarning, match=f"Use window={8 * days}"):
+        with pytest.warns(DataWarning, match="too late for the window"):
             model.fit(past)
+
+
+@pytest.mark.parametrize("age", [18, 24, 30])
+def test_a_site_with_about_one_cycle_is_not_run_away_with(age):
+    past = load(1008)
+    past.iloc[:-age, 0] = np.nan
+    with pytest.warns(DataWarning, match="too late for the window"):
+        assert 60 < SSAForecaster().fit(past).forecast(48)["a"].mean() < 140
