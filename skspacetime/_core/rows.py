@@ -46,6 +46,12 @@ class Rows:
         label = None if self.labels is None else self.labels[position : position + 1].tolist()[0]
         return str(position) if label is None else repr(label)
 
+    def first_observed(self) -> Array:
+        """Each series' first row with a value."""
+        if self.complete:
+            return np.zeros(self.values.shape[1], dtype=np.intp)
+        return np.isnan(self.values).argmin(axis=0)
+
     def require(self, needed: int, purpose: str) -> None:
         """Refuse too few rows."""
         if len(self) < needed:

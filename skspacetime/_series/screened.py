@@ -25,6 +25,7 @@ from skspacetime._series.screen import (
     way_back_ahead,
 )
 from skspacetime._series.steered import SteeredForecaster
+from skspacetime._series.young_sites import LEAST_CYCLES
 from skspacetime.exceptions import DataWarning
 
 _DEVIATION_PER_SIZE = np.sqrt(np.pi / 2)
@@ -57,13 +58,7 @@ class ScreenedForecaster(SteeredForecaster):
         if self._rows_are_events:
             raise ValueError("screen_faults is for series on a grid of time, not for durations.")
         self._screen_ = learn_screen(located.rows, self._season())
-        if "rescaling" in self._screen_:
-            warnings.warn(
-                f"The load of {_named(self._screen_['rescaling']['sites'], located.rows)} became "
-                "several times larger or smaller, and is taken to stay so.",
-                DataWarning,
-                stacklevel=5,
-            )
+        _warn_of_training(self._screen_, located.rows)
         located, screened = self._screened(self._screen_, located)
         self._screening_ = screened.after
         return located
@@ -144,6 +139,21 @@ class ScreenedForecaster(SteeredForecaster):
 def screens(model: Any) -> bool:
     model = leading(model)
     return isinstance(model, ScreenedForecaster) and model._screen_ is not None
+
+
+def _warn_of_training(screen: Screen, rows: Rows) -> None:
+    ages = len(rows) - rows.first_observed()
+    young = np.flatnonzero(ages < min(LEAST_CYCLES * screen["cycle"], len(rows) / 2))
+    rescaled = screen["rescaling"]["sites"] if "rescaling" in screen else young[:0]
+    for sites, what in (
+        (
+            rescaled,
+            "The load of {} became several times larger or smaller, and is taken to stay so.",
+        ),
+        (young, "Little is known of {}, which began late. Fit again once they have more rows."),
+    ):
+        if sites.size:
+            warnings.warn(what.format(_named(sites, rows)), DataWarning, stacklevel=6)
 
 
 def warn_of_events(events: Array, rows: Rows) -> None:

@@ -12,7 +12,7 @@ from skspacetime._core.typing import Array
 from skspacetime._series.calibration import HeldOut
 
 _LEAST_KNOWN = 1 / 3  # of a site's values, for the twin to stand for the model there
-_LEAST_CYCLES = 4  # fewer may be just a weekend, so the twin's large errors stay
+LEAST_CYCLES = 4  # that tell anything of a site, since fewer may be just a weekend
 _MOST_FLATTERED = 4.0  # beyond it a model repeats its training rows, which then tell nothing
 _CYCLES_FOR_A_WEEK = 14  # with fewer, a model cannot tell one day of the week from another
 _CYCLES_APART = 3  # so that most pairs have a weekend on one side or between them
@@ -28,12 +28,12 @@ def with_young_sites(
     seen = ~np.isnan(rows.values)
     counts = seen.sum(axis=0)
     is_old = seen[: held.first].sum(axis=0) >= _LEAST_KNOWN * counts
-    is_young = ~is_old & (counts >= _LEAST_CYCLES * period)
+    is_young = ~is_old & (counts >= LEAST_CYCLES * period)
     if not (is_young.any() and is_old.any()):
         return held
     own, times = by_model(), np.arange(len(rows))[:, None]
     # Its first cycle is forecast from next to nothing, as no later one will be.
-    settled = seen.argmax(axis=0) + period
+    settled = rows.first_observed() + period
     paths = np.where(held.origins[:, None] < settled, np.nan, own.paths)
     tracked = np.where(times < settled, np.nan, own.tracked)
     near, twin_near = (_sizes(errors[held.first :]) for errors in (tracked, held.tracked))

@@ -206,7 +206,7 @@ class BaseSSA(TimeEstimator):
         size = int(self.window_[order[len(order) * 9 // 10]])
         cells, fitted = len(rows) + size * (how.n_stored if how.lanczos else size), []
         # Filled in, the long time before a late series began would swamp its own basis.
-        firsts = np.isnan(rows.values).argmin(axis=0) * (not how.joint)
+        firsts = rows.first_observed() * (not how.joint)
         firsts *= (2 * firsts > len(rows)) & (firsts + self.window_ < len(rows))
         decompose = decompose_jointly if how.joint else decompose_block
         for block in [slice(None)] if how.joint else blocks(len(order), cells):

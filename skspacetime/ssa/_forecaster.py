@@ -129,7 +129,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         rows.require(self._horizon_ + 1, f"horizon={self.horizon}")
         by_error = isinstance(self.n_components, str) and self.n_components == "auto"
         window, longest = self.window, None
-        ages = _ages(rows)
+        ages = len(rows) - rows.first_observed()
         if by_length := isinstance(window, str) and window == "auto":
             fewest = self.n_components + 1 if isinstance(self.n_components, int | np.integer) else 2
             rows.require(fewest + 1, f"n_components={self.n_components!r}")
@@ -254,7 +254,7 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         predicted = filter_last(series[:, :-lead], taps, self._bridge_lengths_, count)
         errors = rows.values[-count:] - predicted.T
         if np.isnan(rows.values[0]).any():
-            ages = _ages(rows)
+            ages = len(rows) - rows.first_observed()
             kept = np.maximum(ages - self._bridge_lengths_ - lead + 1, ages // 4 + 1)
             is_late = (2 * ages < len(rows)) & (ages > self.window_)
             errors[(np.arange(count, 0, -1)[:, None] > kept) & is_late] = np.nan
@@ -293,8 +293,3 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
             summary.tests = pd.DataFrame(
                 {"ljung_box": test.statistic, "pvalue": test.pvalue}, labels
             )
-
-
-def _ages(rows: Rows) -> Array:
-    """The rows since each series' first value."""
-    return len(rows) - np.isnan(rows.values).argmin(axis=0)

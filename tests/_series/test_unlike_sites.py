@@ -47,6 +47,18 @@ def test_sparse_closed_and_busy_sites_do_not_spoil_each_others_plans(make):
     assert ratios["busy"] < 1.1 and ratios[["shop", "office"]].max() < 1.5
 
 
+def test_a_busy_site_that_closes_at_night_keeps_its_coverage_by_day():
+    def draw(rng):
+        rates = np.outer(np.where(IS_OPEN, 1, 0), [0.5, 3, 300])
+        return pd.DataFrame(rng.poisson(rates), TIMES)
+
+    rng, inside = np.random.default_rng(0), []
+    for _ in range(4):
+        lower, upper = AutoSTARIMA().fit(draw(rng)[:PAST]).forecast_interval(STEPS)
+        inside += [draw(rng)[2][PAST:].between(lower[2], upper[2]) for _ in range(20)]
+    assert 0.9 < np.array(inside)[:, IS_OPEN[PAST:]].mean() < 0.99
+
+
 def test_the_limit_on_a_bound_gives_way_when_errors_outgrow_training():
     noise = np.random.default_rng(0).standard_t(5, (1500, 4))
     noise[1000:] *= 20
@@ -61,6 +73,16 @@ def test_a_young_site_needs_about_what_an_old_one_does(make, days):
     past = steady(np.random.default_rng(3))[:PAST]
     past.iloc[: -24 * days, 0] = np.nan
     assert needed_over_true(make().fit(past), steady).between(0.9, 1.4).all()
+
+
+def test_a_site_that_has_shown_only_a_weekend_is_named_and_gets_wide_bounds():
+    load = steady(np.random.default_rng(0)).mul(np.where(TIMES.dayofweek > 4, 0.6, 1), axis=0)
+    past = load[:"2024-06-09"].copy()
+    past.iloc[:-54, 0] = np.nan
+    with pytest.warns(DataWarning, match="'a', which began late"):
+        lower, upper = AutoSTARIMA().fit(past).forecast_interval(24)
+    widths = (upper - lower).mean()
+    assert widths["a"] > 1.5 * widths["b"]
 
 
 def test_a_model_that_repeats_its_training_is_not_sure_of_a_young_site():
