@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -80,6 +81,25 @@ def replays(name: str, data: pd.DataFrame, starts: range) -> Iterator[Figure]:
     yield Figure(f"{name}: coverage of 95% intervals", 100 * pooled["coverage"].mean(), "%", 92, 97)
 
 
+def harm_by_screening(data: pd.DataFrame) -> Iterator[Figure]:
+    """On untouched rows, each site's error over that without the screen, or of its last value."""
+    ratios = []
+    for stop, length in product(range(900, 6500, 400), (800, 5000)):
+        past, new = data[max(stop - length, 0) : stop], data[stop : stop + 1000]
+        sites = past.columns[past.count() > 50]
+        model = STARIMAForecaster(order=(2, 0, 0), spatial_order=0, profile=24)
+        screened, plain = (
+            model.set_params(screen_faults=on).fit(past[sites]).residuals(new[sites]).abs().mean()
+            for on in (True, False)
+        )
+        ratios += list((screened / np.maximum(plain, new[sites].diff().abs().mean())).dropna())
+    doubled = 100 * np.mean(np.array(ratios) > 2)
+    yield Figure(
+        "esnet: sites whose error the screen doubles", doubled, "%", detail=f"of {len(ratios)}"
+    )
+    yield Figure("esnet: the most that it multiplies one by", max(ratios), "x", at_most=10)
+
+
 def turn_costs() -> Figure:
     """Over two days, so that the work at the end of each is counted."""
     times = pd.date_range("2024-01-01", periods=40 * DAY, freq="h")
@@ -106,4 +126,5 @@ def run() -> Iterator[Figure]:
     warnings.simplefilter("ignore")
     yield from replays("madrid", read_table("madrid/flow.csv.gz"), range(0, 15_000, 3700))
     yield from replays("esnet", read_table("esnet/rates.csv.gz"), range(0, 6000, 2900))
+    yield from harm_by_screening(read_table("esnet/rates.csv.gz"))
     yield turn_costs()

@@ -19,6 +19,7 @@ OFFSET, STRETCH, SPREAD, WAS_NEGATIVE = range(4)
 FAULT, NEW_LEVEL = 1, 2
 
 _LEARNING_CYCLES = 14
+_MOST_OVER_SCALE = 4.0  # a factor that the swings do not share comes of a level near zero
 
 
 def _offset(site: Array, by_phase: Array, phase: int) -> float:
@@ -26,12 +27,19 @@ def _offset(site: Array, by_phase: Array, phase: int) -> float:
 
 
 def _scale(site: Array, known: Array) -> float:
-    return site[SIZE] / known[USUAL_SIZE] if known[USUAL_SIZE] > 0 else 0.0
+    if not known[USUAL_SIZE] > 0:
+        return 0.0
+    # At a level that it never saw, a model can be off by as much, which must not be magnified.
+    unseen = max(known[LEAST_LEVEL] - site[LEVEL], site[LEVEL] - known[MOST_LEVEL], 0.0)
+    most = max(site[SIZE] / (known[USUAL_SIZE] + unseen), 1.0)
+    return min(site[SIZE] / known[USUAL_SIZE], most)
 
 
-def _is_resting(site: Array, is_quiet: bool, cycle: int) -> bool:
+def _is_resting(site: Array, known: Array, is_quiet: bool, cycle: int) -> bool:
     """On a day that is always quiet, a lasting shift is only a factor, and nothing is learned."""
-    return is_quiet and site[AGE] >= cycle and min(site[RATIO_TOP], site[RATIO_BOTTOM]) > 0
+    if not (is_quiet and site[AGE] >= cycle and min(site[RATIO_TOP], site[RATIO_BOTTOM]) > 0):
+        return False
+    return site[RATIO_TOP] < _MOST_OVER_SCALE * max(_scale(site, known), 1.0) * site[RATIO_BOTTOM]
 
 
 def _way_back(
@@ -45,7 +53,7 @@ def _way_back(
     out: Array,
 ) -> None:
     out[WAS_NEGATIVE] = site[NEGATIVE]
-    if _is_resting(site, is_quiet, cycle):
+    if _is_resting(site, known, is_quiet, cycle):
         out[STRETCH] = site[RATIO_TOP] / site[RATIO_BOTTOM] - 1
     elif site[AGE]:
         # What has not yet lasted a cycle is expected to go on for about as long again.
@@ -82,6 +90,15 @@ def _learn(
     by_phase[1, phase] += 1
     by_phase[0, phase] += (departure - by_phase[0, phase]) / by_phase[1, phase]
     site[AGE] += 1
+
+
+def _drift(site: Array, by_phase: Array, step: float, scale: float) -> None:
+    """The model sees a drift at its own scale, and the rest goes into the shift."""
+    site[LEVEL] += step / scale
+    if scale > 1:
+        site[MEAN] += step - step / scale
+        for each in range(by_phase.shape[1]):
+            by_phase[0, each] += step - step / scale
 
 
 def _take(
@@ -131,7 +148,7 @@ def _take(
             _learn(site, by_phase, phase, value, usual, patience)
             event = NEW_LEVEL * (site[AGE] == cycle)
         else:
-            site[LEVEL] += left / cycle
+            _drift(site, by_phase, left / cycle, max(scale, 1.0))
     if is_fault:
         return np.nan, event
     site[NEGATIVE] = max(site[NEGATIVE], 1.0 * (value < 0))
@@ -145,7 +162,17 @@ def _take(
 
 @kernel(
     writes=("tracked", "by_phase", "seen", "events", "back"),
-    calls=(_offset, _scale, _is_resting, _way_back, _has_come_back, _shift_to, _learn, _take),
+    calls=(
+        _offset,
+        _scale,
+        _is_resting,
+        _way_back,
+        _has_come_back,
+        _shift_to,
+        _learn,
+        _drift,
+        _take,
+    ),
 )
 def follow(
     values: Array,
@@ -170,7 +197,7 @@ def follow(
         now, then, row = phases[t], phases[t + horizon], t - n_rows + len(back)
         for k in range(values.shape[1]):
             site, known, own = tracked[k], learned[k], by_phase[k]
-            if _is_resting(site, is_quiet[days[t], k], cycle):
+            if _is_resting(site, known, is_quiet[days[t], k], cycle):
                 value = values[t, k] * site[RATIO_BOTTOM] / site[RATIO_TOP]
                 if known[LOWEST] <= value <= known[HIGHEST]:
                     seen[t, k] = value

@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 from skspacetime import (
     AutoForecaster,
@@ -26,6 +27,7 @@ from skspacetime._series.rescaling import find_rescaling
 from skspacetime.compose import make_trend_forecaster, to_sktime
 from skspacetime.exceptions import DataWarning
 from tests.feeds import load
+from tests.real_data import read_table
 
 MODELS = {
     "starima": AutoSTARIMA,
@@ -277,3 +279,28 @@ def test_only_rare_runs_of_zeros_that_ended_are_outages():
     values[np.r_[20:26, 100:106, 300:306], 3] = 0  # often
     values[np.r_[20:26, 100], 4] = 0  # a count that can be zero
     assert find_outages(values, (24, 168), 4).tolist() == [[0, 100, 130]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_standby_link_that_takes_over_is_forecast_as_well_as_by_yesterday(seed):
+    rng, rows = np.random.default_rng(seed), np.arange(24 * 90)
+    wander = np.exp(lfilter([0.1], [1, -0.98], rng.normal(size=len(rows))))
+    link = np.where(rows < 24 * 30, rng.lognormal(0, 0.5, len(rows)), 1000 * wander)
+    model = STARIMAForecaster(order=(2, 0, 0), screen_faults=True).fit(link[: 24 * 28])
+    errors = model.residuals(link[24 * 28 :])[-24 * 40 :]
+    assert abs(errors).mean() < 1.5 * abs(link[24:] - link[:-24])[-24 * 40 :].mean()
+
+
+@pytest.mark.parametrize(("link", "stop"), [(7, 3300), (28, 2900), (17, 3700), (17, 4500)])
+def test_real_links_that_grew_a_thousandfold_are_not_overshot(link, stop):
+    rates = read_table("esnet/rates.csv.gz").iloc[: stop + 1000, link]
+    model = STARIMAForecaster(order=(2, 0, 0), profile=24, screen_faults=True).fit(rates[:stop])
+    assert abs(model.residuals(rates[stop:])).mean() < 3 * abs(rates.diff()[stop:]).mean()
+
+
+def test_a_rise_from_a_lull_is_no_factor_for_the_quiet_days():
+    rates = read_table("esnet/rates.csv.gz").iloc[2850:4180, 39]
+    model = STARIMAForecaster(order=(2, 0, 0), screen_faults=True).fit(rates[:850])
+    for first in range(850, len(rates), 48):
+        assert model.forecast(48).max() < 2 * rates.max()
+        model.update(rates[first : first + 48])
