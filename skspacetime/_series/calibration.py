@@ -110,9 +110,8 @@ def measure_leads(
             size = _shrunk_size(abs(errors) / scale, sizes[-1], n_origins)
             sizes.append(np.maximum(size, sizes[-1]) if place else size)
             scaled = np.where(sizes[-1] > 0, errors / scale / sizes[-1], np.nan)
-            table, mean, own = _pooled_shapes(
-                calibration, scaled, scale, each[2] + each[3], n_origins
-            )
+            height = each[2] + each[3]
+            table, mean, own = _pooled_shapes(calibration, scaled, scale, height, n_origins)
             means.append(mean)
             on_paths = near[near <= len(scores)] - 1
             own = own[: len(on_paths) * len(held.origins)]

@@ -214,9 +214,8 @@ def offsets(
             _ends(calibration, centre, leads, c) for c in (_CORE_COVERAGE, _WATCHED_COVERAGE)
         )
         ends = [with_core(ends[k], core[k], outer[k], widening[:, 1:2]) for k in (0, 1)]
-    farthest = calibration.get("farthest", np.inf) * _outgrown(
-        calibration, deviations, leads, origin
-    )
+    outgrown = _outgrown(calibration, deviations, leads, origin)
+    farthest = calibration.get("farthest", np.inf) * outgrown
     return np.maximum(ends[0] * width, -farthest), np.minimum(ends[1] * width, farthest)
 
 

@@ -146,10 +146,7 @@ def _warn_of_training(screen: Screen, rows: Rows) -> None:
     young = np.flatnonzero(ages < min(LEAST_CYCLES * screen["cycle"], len(rows) / 2))
     rescaled = screen["rescaling"]["sites"] if "rescaling" in screen else young[:0]
     for sites, what in (
-        (
-            rescaled,
-            "The load of {} became several times larger or smaller, and is taken to stay so.",
-        ),
+        (rescaled, "The load of {} became several times larger or smaller. It is taken to last."),
         (young, "Little is known of {}, which began late. Fit again once they have more rows."),
     ):
         if sites.size:

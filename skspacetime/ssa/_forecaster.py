@@ -218,8 +218,8 @@ class SSAForecaster(BaseSSA, ScreenedForecaster, CalibratedForecaster):
         return abs(self.roots_[:, 0]) > _EXPLOSIVE ** (1 / np.maximum(self.window_, 100))
 
     def _warn_if_young(self, rows: Rows, ages: Array) -> None:
-        is_young = (ages < len(rows)) & (ages < self.window_ * (1 if self.joint else 2))
-        if (young := np.flatnonzero(is_young)).size:
+        needs_basis = (2 * ages < len(rows)) & (not self.joint)
+        if (young := np.flatnonzero(ages < self.window_ * (1 + needs_basis))).size:
             names = list_some(young if rows.labels is None else rows.labels[young])
             warnings.warn(
                 f"Column {names} began too late for the window, so its forecasts are "
