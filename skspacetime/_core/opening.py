@@ -15,6 +15,7 @@ Opening = list[tuple[int, str]]
 
 _LONGEST_SEARCH = 256
 _MOST_RIVALS = 2048
+_SIFTING_COLUMNS = 8
 
 
 def record_opening(values: Array) -> Opening:
@@ -44,11 +45,15 @@ def _shortest_unique_opening(values: Array) -> int:
     rivals = 1 + np.flatnonzero(alike)[:_MOST_RIVALS]
     if not rivals.size:
         return 1
+    # A few columns rule out most rivals at little cost.
+    parts = np.hsplit(values, [_SIFTING_COLUMNS] if values.shape[1] > _SIFTING_COLUMNS else 1)
     for length in range(1, min(n_rows, _LONGEST_SEARCH) + 1):
         in_range = rivals[rivals + length <= n_rows]
         if not in_range.size:
             break
-        rivals = in_range[_same(values[in_range + length - 1], values[length - 1]).all(axis=1)]
+        rivals = in_range
+        for part in parts:
+            rivals = rivals[_same(part[rivals + length - 1], part[length - 1]).all(axis=1)]
         if not rivals.size:
             return length
     return n_rows

@@ -17,6 +17,7 @@ _LAST_STEP = 1e-2
 _LAST_GAIN = 1e-5
 _LAST_GAIN_OF_A_START = 3e-4
 _CELLS_FOR_A_START = 40_000
+_CELLS_WORTH_A_COPY = 1_000_000
 _SECANT_PAIRS = 4
 _START_SPANS = 8
 _SETTLING_ROWS = 4
@@ -114,6 +115,8 @@ def minimise(
         moments = lag_moments(sample, terms, weights)
         solution = solve_subset(moments.by_site, sample.counts, np.arange(len(terms)))
         return replace(solution, over_time=_stepped(moments, solution.coefs))
+    if sample.values.size <= _CELLS_WORTH_A_COPY:  # or each pass would reorder a frame's values
+        sample = replace(sample, values=np.ascontiguousarray(sample.values))
     if start is None:
         rough = replace(sample, by_time=False)
         short = _shortened(rough)
