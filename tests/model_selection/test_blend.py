@@ -46,15 +46,18 @@ def test_a_quiet_site_among_busy_ones_gets_its_own_shares():
 @pytest.mark.parametrize("scoring", ["mae", "rmse"])
 def test_shares_move_to_what_works_now_in_any_chunks(scoring):
     X = walks_and_noise(np.arange(1500)[:, None] + np.zeros(4) > 800)
+    # Amid this much noise the walk is no shift, which the screen would follow for both members.
+    X[:800] += 4 * (X[:800] - 1000)
     X = pd.DataFrame(X, pd.date_range("2024-01-01", periods=1500, freq="h"))
     X = X.drop(X.index[[*range(1395, 1425), 1450]])
-    model = AutoForecaster(models=MODELS, season=1, scoring=scoring).fit(X[:800])
+    models = MODELS | {"mean": MovingAverageForecaster(200)}
+    model = AutoForecaster(models=models, season=1, scoring=scoring).fit(X[:800])
     assert model.site_shares()["last"].max() < 0.3
     rolling, chunked = model.predict(X[800:]), copy.deepcopy(model)
     for first in range(800, 1430, 35):
         chunked.update(X[first : first + 35])
     model.update(X[800:1430])
-    # One step ahead the last value has a third of the mean's error, and at 12 three quarters.
+    # One step ahead the last value has an eighth of the mean's error, and at 12 two fifths.
     assert model.site_shares(1)["last"].min() > 0.7 and model.site_shares(12)["last"].min() > 0.5
     assert_allclose(chunked.forecast_interval(30), model.forecast_interval(30), rtol=1e-9)
     assert_allclose(model.predict(X[1430:]), rolling[630:], rtol=1e-9)
